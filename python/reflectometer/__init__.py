@@ -1,0 +1,14 @@
+"""A vector reflectometer for GNU Radio. Importing it loads neither GNU Radio nor Qt."""
+
+from reflectometer.lazy import lazy_exports
+
+__version__ = "0.1.0"
+
+__all__, __getattr__ = lazy_exports(
+    __name__,
+    {
+        "Calibration": "calibration.solved",
+        "ReflectometerError": "errors",
+        "ReflectometerWarning": "errors",
+    },
+)

@@ -1,0 +1,3 @@
+from reflectometer.cli import main
+
+main()

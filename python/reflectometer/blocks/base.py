@@ -1,0 +1,100 @@
+"""What every Python block needs to be safe: GNU Radio hangs or aborts on a stray exception."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from reflectometer.blocks.messages import from_pmt, to_pmt
+from reflectometer.errors import ReflectometerError
+
+WORK_DONE = -1
+log = logging.getLogger("reflectometer")
+
+# GNU Radio crashes on a Python block that has been collected, and nothing tells us when a
+# flowgraph lets go of one. So blocks live as long as the process.
+_blocks: list["Block"] = []
+
+
+def failed_blocks() -> list["Block"]:
+    return [block for block in _blocks if block.failure is not None]
+
+
+class Block(gr.basic_block):
+    """Subclasses override `step`, `open` and `close` in place of general_work, start and stop.
+
+    An exception in any of them ends the block and is kept in `failure`. `step` and message
+    handlers run under `mutex`; setters, which run on the caller's thread, take it too.
+    """
+
+    def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
+        super().__init__(name, list(in_sig), list(out_sig))
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.mutex = threading.RLock()
+        self.failure: Exception | None = None
+        _blocks.append(self)
+
+    def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        """Consume input, fill outputs, and return how many items were made or `WORK_DONE`."""
+        raise NotImplementedError
+
+    def open(self) -> None:
+        """Called at each start, and again after every lock and unlock."""
+
+    def close(self) -> None:
+        """Called at each stop, and at every lock and unlock."""
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        made = self._guarded(self.step, inputs, outputs) if self.failure is None else None
+        return WORK_DONE if made is None else made
+
+    def start(self) -> bool:
+        self.failure = None
+        self._guarded(self.open)
+        return True
+
+    def stop(self) -> bool:
+        self._guarded(self.close)
+        return True
+
+    def _guarded(self, action: Callable[..., Any], *args: Any) -> Any:
+        try:
+            with self.mutex:
+                return action(*args)
+        except Exception as error:
+            self.failure = self.failure or error
+            expected = isinstance(error, ReflectometerError | OSError)
+            log.error("%s stopped: %s", self.name(), error, exc_info=not expected)
+            return None
+
+    def message_input(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Pass each message on `port` to `handler` as Python values. A bad one is only logged."""
+
+        def receive(message: Any) -> None:
+            try:
+                with self.mutex:
+                    handler(from_pmt(message))
+            except Exception as error:
+                log.warning("%s ignored a message on %r: %s", self.name(), port, error)
+
+        # GNU Radio looks a handler up on the block, by its name.
+        receive.__name__ = f"_receive_{port}"
+        setattr(self, receive.__name__, receive)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), receive)
+
+    def message_output(self, port: str) -> None:
+        self.message_port_register_out(pmt.intern(port))
+
+    def has_listeners(self, port: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+
+    def send(self, port: str, value: Any) -> None:
+        self.message_port_pub(pmt.intern(port), to_pmt(value))

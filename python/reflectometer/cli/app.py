@@ -1,0 +1,109 @@
+"""The command group: finds subcommands, and turns what goes wrong into a message."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, NoReturn
+
+import click
+
+from reflectometer import __version__
+from reflectometer.errors import ReflectometerError, ReflectometerWarning
+
+# Summaries stand here so that --help imports none of the commands.
+COMMANDS = {
+    "demo": "Calibrate and sweep a simulated antenna.",
+    "measure": "Measure rho and VSWR at one frequency.",
+    "sweep": "Measure rho and VSWR across a band.",
+    "calibrate": "Find an instrument's gains from readings of standards.",
+    "correct": "Apply a calibration to a stored reading.",
+    "convert": "Convert results between Touchstone, CSV and JSON lines.",
+    "report": "Summarise and plot a stored sweep.",
+    "view": "Open the analyser window.",
+    "listen": "Print the points that a publisher sends.",
+    "demod": "Show each channel's IF phasor.",
+    "accuracy": "Predict an instrument's error beside the Cramer-Rao bound.",
+    "keys": "Make a key pair for encrypted streaming.",
+    "register": "Show this installation's blocks in GNU Radio Companion.",
+}
+_SYSTEM_PACKAGES = {
+    "gnuradio": ("GNU Radio", "gnuradio"),
+    "pmt": ("GNU Radio", "gnuradio"),
+    "PyQt5": ("PyQt5", "python3-pyqt5"),
+    "pyqtgraph": ("pyqtgraph", "python3-pyqtgraph"),
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in COMMANDS if find_spec(f"reflectometer.cli.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(import_module(f"reflectometer.cli.{cmd_name}"), cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, COMMANDS[name]) for name in self.list_commands(ctx)])
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def app() -> None:
+    """A vector reflectometer from a sound card or a coherent SDR."""
+
+
+def run() -> None:
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", ReflectometerWarning)
+    # A block's failure is logged as an error and also raised; here once is enough.
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("Warning: %(message)s"))
+    handler.addFilter(lambda record: record.levelno < logging.ERROR)
+    logging.getLogger("reflectometer").addHandler(handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Close files, as after Ctrl-C.
+    try:
+        status = app.main(prog_name="reflectometer", standalone_mode=False)
+        sys.stdout.flush()
+        sys.exit(status)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted.", err=True)
+        sys.exit(128 + signal.SIGINT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except ReflectometerError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("out of memory: try a shorter window, fewer points or fewer channels")
+    except ModuleNotFoundError as error:
+        _fail(_how_to_get(str(error.name).partition(".")[0]))
+
+
+def _how_to_get(module: str) -> str:
+    if module not in _SYSTEM_PACKAGES:
+        return f"this command needs the Python module {module}, which {sys.executable} lacks"
+    name, package = _SYSTEM_PACKAGES[module]
+    return (
+        f"this command needs {name}, which {sys.executable} cannot import. Install it (on Debian: "
+        f"sudo apt install {package}) and use the system's Python, or a venv made from it with "
+        "--system-site-packages"
+    )
+
+
+def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+def _fail(message: str) -> NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(1)

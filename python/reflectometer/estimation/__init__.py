@@ -1,0 +1,1 @@
+"""From samples to phasors, waves and rho. NumPy and SciPy only."""

@@ -1,0 +1,39 @@
+"""What the demodulator hands to the solver, and what a raw sweep stores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+GUARDS = 6  # guard tones for each window and channel, where the window has room for them
+
+
+@dataclass
+class Phasors:
+    """The IF tone of N channels in W windows.
+
+    Phases count from the middle of each window, where the covariance is the same from one window
+    to the next. A phase that all channels share cancels in rho; `steady` takes it out.
+    """
+
+    labels: np.ndarray  # (W,) POINT: when, where and which flags; rho is still blank
+    u: np.ndarray  # (W, N) complex, full scale 1
+    cov: np.ndarray  # of (Re u, Im u): (W, N, 2, 2), or (N, 2, 2) if all windows share it
+    turns: np.ndarray | None = None  # (W,) phase of the IF at each window's middle, in cycles
+    guards: np.ndarray | None = None  # (W, N, G) complex: noise beside the tone, scaled as in u
+    noise_since: int = 0  # guards from before this sample had another noise level
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def steady(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return u and its (W, N, 2, 2) covariance, with phases that count from sample 0."""
+        turns = np.zeros(len(self)) if self.turns is None else self.turns
+        back = np.exp(-2j * np.pi * turns)[:, None]
+        rotation = real_matrix(back)
+        return self.u * back, rotation @ self.cov @ rotation.swapaxes(-1, -2)
+
+
+def real_matrix(gain: np.ndarray) -> np.ndarray:
+    """Return the (..., 2, 2) matrices that act on (re, im) as multiplying by `gain` does."""
+    re, im = np.real(gain), np.imag(gain)
+    return np.stack([re, -im, im, re], axis=-1).reshape(*np.shape(gain), 2, 2)

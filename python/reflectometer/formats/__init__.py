@@ -1,0 +1,1 @@
+"""Files and records. Nothing here needs GNU Radio."""

@@ -1,0 +1,54 @@
+"""Numbers as people write them: `14.2M`, `14.2 MHz`, `1e6`, `33ps`, `49.8 ohm`."""
+
+import math
+import re
+import unicodedata
+from decimal import Decimal
+
+from reflectometer.errors import ReflectometerError
+
+_EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
+_PREFIX_SPELLINGS = {"K": "k", "g": "G", "\N{GREEK SMALL LETTER MU}": "u", "meg": "M", "Meg": "M"}
+_UNIT_SPELLINGS = {
+    "Hz": ("hertz", "hz", "sps", "sa/s", "s/s"),
+    "s": ("seconds", "second", "sec", "s"),
+    "ohm": ("ohms", "ohm", "\N{GREEK SMALL LETTER OMEGA}", "r"),
+}
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL)
+
+
+def parse_quantity(text: str | float, unit: str = "") -> float:
+    """Return `text` in base units. The unit may be left out, but a different one is an error."""
+    plain = unicodedata.normalize("NFKC", str(text)).replace("\N{MINUS SIGN}", "-").strip()
+    match = _NUMBER.fullmatch(plain)
+    prefix = _prefix_of(match[2], unit) if match else None
+    if match is None or prefix is None:
+        example = f"470, 4.7e3 or 4.7k{unit}"
+        raise ReflectometerError(f"cannot read {str(text)!r} as a number: write it like {example}")
+    # Decimal scaling keeps 14.2M exactly 14200000.
+    value = float(Decimal(match[1]).scaleb(_EXPONENTS[prefix]))
+    if not math.isfinite(value):
+        raise ReflectometerError(f"{text} is too large")
+    return value
+
+
+def _prefix_of(suffix: str, unit: str) -> str | None:
+    if unit == "Hz" and suffix in ("mhz", "mHZ"):
+        return "M"  # Typed without the shift key; millihertz is spelled mHz.
+    # A lone `f` is femto, and a lone `m` is metres where metres are wanted.
+    spellings = () if suffix == "f" else _UNIT_SPELLINGS.get(unit, (unit.lower(),))
+    for spelling in spellings:
+        if spelling and suffix.lower().endswith(spelling) and suffix != "M":
+            suffix = suffix[: -len(spelling)].strip()
+            break
+    prefix = _PREFIX_SPELLINGS.get(suffix, suffix)
+    return prefix if prefix in _EXPONENTS else None
+
+
+def format_quantity(value: float, unit: str, digits: int = 7) -> str:
+    """Return e.g. `14.2 MHz`, with at most `digits` significant digits."""
+    rounded = float(f"{value:.{digits}g}")
+    usable = math.isfinite(rounded) and rounded != 0
+    exponent = min(max(3 * math.floor(math.log10(abs(rounded)) / 3), -15), 12) if usable else 0
+    prefix = next(name for name, power in _EXPONENTS.items() if power == exponent)
+    return f"{rounded / 10.0**exponent:.{digits}g} {prefix}{unit}".rstrip()

@@ -1,0 +1,1 @@
+"""A simulated instrument: loads, tap networks and impairments. NumPy and SciPy only."""

@@ -1,0 +1,36 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "python"), str(ROOT / "tests")])
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real measurements, which are not part of the project."""
+    folder = Path(os.environ.get("REFLECTOMETER_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no real measurements in {folder}: set REFLECTOMETER_DATA")
+    return folder
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Run the command line in its own process, in a scratch folder, as a user would."""
+
+    def run(*args, ok=True, **options):
+        command = [sys.executable, "-m", "reflectometer", *map(str, args)]
+        result = subprocess.run(
+            command, capture_output=True, text=True, timeout=100, cwd=tmp_path, **options
+        )
+        assert "Traceback" not in result.stderr, result.stderr
+        assert (result.returncode == 0) == ok, result.stderr
+        return result
+
+    return run
