@@ -26,7 +26,7 @@ install_packages() {
 
 # install_test_tools: everything above, and a venv with the test runner, linters and oracles.
 install_test_tools() {
-    install_packages packages.txt test-packages.txt
+    install_packages packages.txt "$ROOT"/scripts/test-packages.d/*.txt
     local wanted=$ROOT/scripts/test-requirements.txt
     cmp -s "$wanted" "$VENV/installed.txt" && return
     echo "Installing the test tools in $VENV" >&2
