@@ -1,0 +1,196 @@
+"""Points and phasors as records: plain values that are strict JSON, with null for the unknown."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.flags import flag_bits, flag_names
+from reflectometer.estimation.phasors import Phasors
+from reflectometer.estimation.points import POINT, pack_cov
+from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
+from reflectometer.estimation.uncertainty import vswr_interval
+
+SCHEMA = 1
+DEFAULT_NAME = "reflectometer"
+
+Record = dict[str, Any]
+to_json = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":")).encode
+
+
+def to_records(points: np.ndarray, name: str = DEFAULT_NAME, first_seq: int = 0) -> list[Record]:
+    """Return one record a point, numbered from `first_seq`."""
+    rho, count = points["rho"], len(points)
+    with np.errstate(all="ignore"):
+        interval = np.stack(vswr_interval(rho, points["rho_cov_total"]), axis=-1)
+        columns = {
+            "schema": [SCHEMA] * count,
+            "name": [name] * count,
+            "seq": range(first_seq, first_seq + count),
+            "sample": _or_null(points["sample"], points["sample"] >= 0),
+            "time": _numbers(points["time"]),
+            "frequency_hz": _numbers(points["frequency_hz"]),
+            "if_hz": _numbers(points["if_hz"]),
+            "rho": _vectors(_pairs(rho)),
+            "rho_cov": _vectors(points["rho_cov"]),
+            "rho_cov_total": _vectors(points["rho_cov_total"]),
+            "vswr": _numbers(vswr(rho)),
+            "vswr_interval": _intervals(interval),
+            "return_loss_db": _numbers(return_loss_db(rho)),
+            "z": _vectors(_pairs(impedance(rho, points["z0"]))),
+            "z0": _numbers(points["z0"]),
+            "flags": [flag_names(bits) for bits in points["flags"].tolist()],
+        }
+    records = _rows(columns)
+    _add_optional_keys(records, points)
+    return records
+
+
+def to_demod_records(
+    phasors: Phasors, name: str = DEFAULT_NAME, first_seq: int = 0
+) -> list[Record]:
+    """Return one record a window. Phases count from sample 0, so a steady tone stands still."""
+    labels, count = phasors.labels, len(phasors)
+    with np.errstate(all="ignore"):
+        u, cov = phasors.steady()
+    return _rows(
+        {
+            "schema": [SCHEMA] * count,
+            "name": [name] * count,
+            "seq": range(first_seq, first_seq + count),
+            "sample": _or_null(labels["sample"], labels["sample"] >= 0),
+            "time": _numbers(labels["time"]),
+            "if_hz": _numbers(labels["if_hz"]),
+            "u": _vectors(_pairs(u)),
+            "u_cov": _vectors(pack_cov(cov)),
+            "flags": [flag_names(bits) for bits in labels["flags"].tolist()],
+        }
+    )
+
+
+def from_records(records: Sequence[Record]) -> np.ndarray:
+    """Invert `to_records`. Only `rho` must be there; keys from later releases are passed over."""
+    try:
+        return np.array([_fields(record) for record in records], POINT)
+    except OverflowError:
+        raise ReflectometerError("a record holds a number that is too large") from None
+
+
+def check_schema(record: Any) -> None:
+    if not isinstance(record, dict):
+        raise ReflectometerError("a record must be a JSON object")
+    if record.get("schema", SCHEMA) != SCHEMA:
+        raise ReflectometerError(
+            f"a record has schema {record['schema']!r:.20}, and this release reads schema "
+            f"{SCHEMA}: upgrade gr-reflectometer"
+        )
+
+
+def _rows(columns: dict[str, Any]) -> list[Record]:
+    keys = tuple(columns)
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _add_optional_keys(records: list[Record], points: np.ndarray) -> None:
+    def those(wanted: np.ndarray, fields: str | list[str]) -> Any:
+        found = (records[index] for index in np.flatnonzero(wanted).tolist())
+        return zip(found, points[fields][wanted].tolist(), strict=True)
+
+    position = ["sweep_id", "sweep_index", "sweep_count"]
+    for record, (sweep_id, index, count) in those(points["sweep_count"] > 0, position):
+        record["sweep"] = {"id": sweep_id, "index": index, "count": count}
+    for record, bits in those(points["excluded"] > 0, "excluded"):
+        record["excluded_channels"] = [j for j in range(bits.bit_length()) if bits >> j & 1]
+    for record, averaged in those(points["averaged"] > 1, "averaged"):
+        record["averaged"] = averaged
+
+
+def _pairs(values: np.ndarray) -> np.ndarray:
+    return np.stack([values.real, values.imag], axis=-1)
+
+
+def _or_null(values: np.ndarray, known: np.ndarray) -> list[Any]:
+    """Return nested lists, with None wherever `known`, which spans the leading axes, is false."""
+    listed = values.tolist()
+    if not known.all():
+        for *outer, last in np.argwhere(~known).tolist():
+            (listed[outer[0]] if outer else listed)[last] = None
+    return listed
+
+
+def _numbers(values: np.ndarray) -> list[Any]:
+    return _or_null(values, np.isfinite(values))
+
+
+def _vectors(values: np.ndarray) -> list[Any]:
+    return _or_null(values, np.isfinite(values).all(axis=-1))
+
+
+def _intervals(ends: np.ndarray) -> list[Any]:
+    """An infinite end is null; an interval that is unknown is null as a whole."""
+    unknown = np.isnan(ends).any(axis=-1).tolist()
+    return [None if gone else pair for pair, gone in zip(_numbers(ends), unknown, strict=True)]
+
+
+def _fields(record: Record) -> tuple[Any, ...]:
+    """Return a record's values in the order of `POINT`."""
+    check_schema(record)
+    if "rho" not in record:
+        raise ReflectometerError("a record has no 'rho': it is not a measured point")
+    sweep = _typed(record, "sweep", dict, {})
+    cov = _vector(record, "rho_cov", 3)
+    channels = _list_of(record, "excluded_channels", int)
+    return (
+        _whole(record, "sample", -1, 2**63),
+        _typed(record, "time", int | float, np.nan),
+        _typed(record, "frequency_hz", int | float, np.nan),
+        _typed(record, "if_hz", int | float, np.nan),
+        complex(*_vector(record, "rho", 2)),
+        cov,
+        _vector(record, "rho_cov_total", 3) if "rho_cov_total" in record else cov,
+        _typed(record, "z0", int | float, 50.0),
+        flag_bits(_list_of(record, "flags", str)),
+        sum({1 << channel for channel in channels if 0 <= channel < 32}),
+        _whole(sweep, "id", 0),
+        _whole(sweep, "index", 0),
+        _whole(sweep, "count", 0),
+        _whole(record, "averaged", 1),
+    )
+
+
+def _typed(record: Record, key: str, kind: Any, default: Any) -> Any:
+    value = record.get(key)
+    if value is None:
+        return default
+    if not isinstance(value, kind) or isinstance(value, bool):
+        raise _bad(record, key)
+    return value
+
+
+def _whole(record: Record, key: str, default: int, limit: int = 2**32) -> int:
+    value = _typed(record, key, int, default)
+    if not (value == default or 0 <= value < limit):
+        raise _bad(record, key)
+    return value
+
+
+def _list_of(record: Record, key: str, kind: Any) -> list[Any]:
+    values = _typed(record, key, list, [])
+    if not all(isinstance(value, kind) for value in values):
+        raise _bad(record, key)
+    return values
+
+
+def _vector(record: Record, key: str, length: int) -> list[float]:
+    if record.get(key) is None:
+        return [np.nan] * length
+    values = _list_of(record, key, int | float | None)
+    if len(values) != length:
+        raise _bad(record, key)
+    return [np.nan if value is None else value for value in values]
+
+
+def _bad(record: Record, key: str) -> ReflectometerError:
+    return ReflectometerError(f"a record's {key!r} cannot be {record[key]!r:.60}")
