@@ -1,0 +1,35 @@
+"""How an error in the gains shows in rho: as e0 + e1 rho + e2 rho^2."""
+
+import numpy as np
+
+from reflectometer.estimation.phasors import real_matrix
+
+
+def wave_weights(reflected: np.ndarray, incident: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return the (F, 2, N) weighted pseudo-inverse, which turns a reading into (a, b)."""
+    wa, wb = weight * reflected.conj(), weight * incident.conj()
+    aa, ab, bb = (
+        np.einsum("fn,fn->f", left, right)[:, None]
+        for left, right in ((wa, reflected), (wa, incident), (wb, incident))
+    )
+    rows = np.stack([bb * wa - ab * wb, aa * wb - ab.conj() * wa], axis=1)
+    return rows / (aa * bb - np.abs(ab) ** 2)[:, None]
+
+
+def error_terms(reflected: np.ndarray, incident: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return the (F, 3, 2N) derivative of (e0, e1, e2) by the gains (A..., B...)."""
+    to_a, to_b = wave_weights(reflected, incident, weight).swapaxes(0, 1)
+    none = np.zeros_like(to_a)
+    return np.stack([np.hstack(row) for row in ((none, -to_a), (-to_a, to_b), (to_b, none))], 1)
+
+
+def as_real(matrix: np.ndarray) -> np.ndarray:
+    """Return complex (..., R, C) matrices as real (..., 2R, 2C) ones, on (re, im) pairs."""
+    rows, columns = matrix.shape[-2:]
+    return real_matrix(matrix).swapaxes(-2, -3).reshape(*matrix.shape[:-2], 2 * rows, 2 * columns)
+
+
+def moved(error_cov: np.ndarray, round_trip: np.ndarray) -> np.ndarray:
+    """Return the terms' covariance at the far end of a line that multiplies rho by `round_trip`."""
+    scale = as_real(np.asarray(round_trip)[..., None, None] ** np.arange(-1, 2) * np.eye(3))
+    return scale @ error_cov @ scale.swapaxes(-1, -2)

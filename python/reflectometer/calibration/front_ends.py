@@ -1,0 +1,73 @@
+"""The gains (A, B) of ideal front ends, for use without a calibration and for the simulator.
+
+The load's voltage is a + b and its current (b - a) / z0. With two channels, the first is the one
+nearer the load and the second is the reference.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reflectometer import limits
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.settings import whole_number
+from reflectometer.quantities import parse_quantity
+
+TapGains = tuple[np.ndarray, np.ndarray]
+
+SPELLINGS = "coupler, bridge[:OHMS], series:OHMS, probe-line:COUNT or probe-line:DEGREES,..."
+_SERIES = ("series", "series-resistor", "resistor")
+_PROBE_LINE = ("probe-line", "probe", "probes", "line")
+
+
+def coupler() -> TapGains:
+    """A directional coupler: the reflected wave, then the incident one."""
+    return np.array([1, 0], complex), np.array([0, 1], complex)
+
+
+def series_resistor(ohms: float, z0: float = 50.0) -> TapGains:
+    """A resistor between generator and load: the load's voltage, then the generator's."""
+    return np.array([1, 1 - ohms / z0], complex), np.array([1, 1 + ohms / z0], complex)
+
+
+def bridge(ohms: float, z0: float = 50.0) -> TapGains:
+    """A bridge of three equal resistors: the voltage across it, then the reference arm's."""
+    arms = np.array([[1, -0.5], [0, 0.5]])
+    reflected, incident = series_resistor(ohms, z0)
+    return arms @ reflected, arms @ incident
+
+
+def probe_line(degrees: ArrayLike) -> TapGains:
+    """Voltage probes on a line of impedance z0, at these electrical distances from the load."""
+    incident = np.exp(1j * np.radians(np.asarray(degrees, float)))
+    return incident.conj(), incident
+
+
+def front_end_gains(spec: str, z0: float = 50.0) -> TapGains:
+    """Return the gains of `NAME[:VALUE]`."""
+    name, _, value = (part.strip() for part in spec.partition(":"))
+    name = name.lower().replace("_", "-").replace(" ", "-")
+    if name == "coupler" and not value:
+        return coupler()
+    if name == "bridge":
+        return bridge(_ohms(value) if value else z0, z0)
+    if name in _SERIES and value:
+        return series_resistor(_ohms(value), z0)
+    if name in _PROBE_LINE and value:
+        return probe_line(_degrees(value))
+    raise ReflectometerError(f"cannot use {spec!r} as a front end: write {SPELLINGS}")
+
+
+def _ohms(text: str) -> float:
+    ohms = parse_quantity(text, "ohm")
+    if ohms <= 0:
+        raise ReflectometerError(f"the front end's resistor must be above 0 ohm, not {text}")
+    return ohms
+
+
+def _degrees(text: str) -> np.ndarray:
+    """Read the probes' positions, or their number, which spreads them over half a wavelength."""
+    numbers = [parse_quantity(part, "deg") for part in text.split(",")]
+    if len(numbers) > 1:
+        return np.array(numbers)
+    count = whole_number(numbers[0], "the number of probes", 2, limits.MAX_CHANNELS)
+    return np.arange(count) * 180 / count

@@ -1,0 +1,107 @@
+"""Gains at any frequency, from gains at some."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reflectometer.calibration.error_terms import error_terms
+from reflectometer.calibration.interpolation import Interpolator
+from reflectometer.estimation.gains import Gains
+
+COARSE = 1e-3  # an interpolation error in rho that is worth a warning
+_USELESS = 0.05  # and one that is worth a flag
+# Known phases fix a delay only up to whole turns a step. Beyond these turns a step, in radians,
+# the delay is in doubt; the second is small because a reflection seldom arrives early.
+_MOST_LAG, _MOST_LEAD = np.pi / 2, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class GainTable:
+    """Gains at F frequencies, or one row that holds everywhere. See `Gains` for the covariances."""
+
+    reflected: np.ndarray  # (F, N)
+    incident: np.ndarray  # (F, N)
+    frequency_hz: np.ndarray | None = None  # (F,) rising
+    band_breaks_hz: Sequence[float] = ()
+    # Noise is new at each frequency and averages out between them; a kit's error does not.
+    noise_cov: np.ndarray | None = None  # (F, 6, 6); NaN if the readings' noise is unknown
+    kit_cov: np.ndarray | None = None  # (F, 6, 6)
+    tap_cov: np.ndarray | None = None  # (F, N, 2, 2)
+
+    def rows(self, z0: float, index: int | slice) -> Gains:
+        """Return the gains as they stand in the table."""
+        parts = [cov[index] for cov in (self.noise_cov, self.kit_cov) if cov is not None]
+        tap_cov = None if self.tap_cov is None else self.tap_cov[index]
+        error_cov = np.add.reduce(parts) if parts else None
+        return Gains(self.reflected[index], self.incident[index], z0, error_cov, tap_cov)
+
+    def between(self, z0: float, wanted: np.ndarray) -> tuple[Gains, np.ndarray]:
+        """Return the gains at (Q,) frequencies, and where the grid is too coarse for them."""
+        stencil = self._interpolator.locate(wanted)
+        reflected, incident = np.hsplit(self._interpolator.evaluate(stencil), 2)
+        reach = 4 * stencil.fraction * (1 - stencil.fraction)  # 0 at a known point, 1 midway
+        error, coarse = np.zeros(len(wanted)), reach > 0.01
+        if coarse.any():
+            error = reach * self._midway_error[stencil.below]
+            coarse &= self.coarse[stencil.below]
+
+        error_cov = tap_cov = None
+        if self.noise_cov is not None:
+            error_cov = stencil.linear(self.noise_cov) * stencil.noise_gain[:, None, None]
+            error_cov[:, [0, 1], [0, 1]] += error[:, None] ** 2 / 2
+            if self.kit_cov is not None:
+                error_cov += stencil.linear(self.kit_cov)
+            error_cov[stencil.outside] = np.nan
+        if self.tap_cov is not None:
+            tap_cov = stencil.linear(self.tap_cov / np.abs(self._common[..., None, None]) ** 2)
+            level = error[:, None] ** 2 * (np.abs(reflected) ** 2 + np.abs(incident) ** 2)
+            tap_cov = tap_cov + level[..., None, None] * np.eye(2)
+        uncalibrated = stencil.outside | (coarse & (error > _USELESS))
+        return Gains(reflected, incident, z0, error_cov, tap_cov, uncalibrated), coarse
+
+    @cached_property
+    def coarse(self) -> np.ndarray:
+        """Return (F,) whether the step from each frequency to the next is too long."""
+        if self.frequency_hz is None or len(self.frequency_hz) < 2:
+            return np.zeros(1, bool)
+        noise = 0.0
+        if self.noise_cov is not None:
+            noise = np.nan_to_num(np.trace(self.noise_cov, axis1=1, axis2=2))
+        band = self._interpolator.band(self.frequency_hz)
+        strongest = np.argmax(np.mean(np.abs(self.reflected / self._common), axis=0))
+        step = np.append(np.diff(self.frequency_hz) * (np.diff(band) == 0), 0)
+        turn = self._interpolator.slopes[band, strongest] * step
+        wrong = self._midway_error**2 > np.maximum(COARSE**2, noise)
+        return wrong | (turn < -_MOST_LAG) | (turn > _MOST_LEAD)
+
+    @cached_property
+    def _midway_error(self) -> np.ndarray:
+        """Return (F,) about how far off rho is, midway from each frequency to the next."""
+        values, doubts = self._interpolator.doubts()
+        reflected, incident = np.hsplit(values, 2)
+        with np.errstate(all="ignore"):
+            terms = error_terms(reflected, incident, np.ones(1)) @ doubts[..., None]
+        return np.append(np.fmin(np.linalg.norm(terms, axis=(1, 2)), 1), 0)
+
+    @cached_property
+    def _common(self) -> np.ndarray:
+        return common_factor(self.incident)
+
+    @cached_property
+    def _interpolator(self) -> Interpolator:
+        assert self.frequency_hz is not None
+        values = np.hstack([self.reflected, self.incident]) / self._common
+        return Interpolator(self.frequency_hz, values, self.band_breaks_hz)
+
+
+def common_factor(taps: np.ndarray) -> np.ndarray:
+    """Return (F, 1) the column of (F, N) `taps` that stays farthest from zero.
+
+    Each row is known only up to a factor. Dividing by this one makes the rows a smooth curve.
+    """
+    size = np.abs(taps)
+    steadiest = np.argmax(np.min(size / size.max(axis=1, keepdims=True), axis=0))
+    column = taps[:, [steadiest]]
+    return np.where(column == 0, 1, column)

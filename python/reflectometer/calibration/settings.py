@@ -1,0 +1,52 @@
+"""The instrument settings that a calibration depends on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from reflectometer.quantities import format_quantity
+
+# Each setting's name in words, its unit, and by what fraction it may differ and still be the same.
+_SETTINGS = {
+    "sample_rate": ("sample rate", "Hz", 1e-6),
+    "if_hz": ("IF", "Hz", 0.01),
+    "complex_input": ("IQ input", "", 0.0),
+    "receiver_gain": ("receiver gain", "dB", 1e-6),
+    "inputs": ("choice of inputs", "", 0.0),
+    "file_z0": ("file's reference impedance", "ohm", 1e-9),
+}
+
+
+def relevant(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those known settings that can change the gains, as plain Python values."""
+    values = {key: np.asarray(settings.get(key)) for key in _SETTINGS}
+    return {
+        key: value.tolist()
+        for key, value in values.items()
+        if value.size and value.dtype.kind in "biuf" and np.isfinite(value).all()
+    }
+
+
+def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """Return, in words, each setting that both state and that differs, with its two values."""
+    first, second = relevant(first), relevant(second)
+    return [
+        (name, _in_words(first[key], unit), _in_words(second[key], unit))
+        for key, (name, unit, tolerance) in _SETTINGS.items()
+        if key in first and key in second and not _same(first[key], second[key], tolerance)
+    ]
+
+
+def _same(first: Any, second: Any, tolerance: float) -> bool:
+    one, other = np.ravel(first).astype(float), np.ravel(second).astype(float)
+    comparable = one.size == other.size or 1 in (one.size, other.size)
+    return comparable and np.allclose(one, other, rtol=tolerance, atol=0)
+
+
+def _in_words(value: Any, unit: str) -> str:
+    if isinstance(value, list):
+        return ", ".join(_in_words(item, unit) for item in value)
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return format_quantity(value, unit) if unit == "Hz" else f"{value:g} {unit}".strip()

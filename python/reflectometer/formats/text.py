@@ -1,0 +1,84 @@
+"""Reading text files as people, instruments and Windows programs save them."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from reflectometer import limits
+from reflectometer.errors import ReflectometerError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = {  # UTF-32 comes first because its little-endian mark starts with UTF-16's.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BLOCK = 2**20
+_NOT_PRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]+")
+
+
+def read_text(path: PathLike, *, max_bytes: int = limits.MAX_TEXT_BYTES) -> str:
+    """Return a file's text, with every line ending as a plain newline."""
+    too_large = f"{path} is larger than {max_bytes / 2**20:g} MiB, the limit for such a file"
+    data = bytearray()
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            if os.fstat(file.fileno()).st_size > max_bytes:
+                raise ReflectometerError(too_large)
+            while block := file.read(_BLOCK):  # A pipe or a device does not tell its size.
+                data += block
+                if len(data) > max_bytes:
+                    raise ReflectometerError(too_large)
+                if not block.strip(b"\0"):
+                    break
+    except OSError as error:
+        raise ReflectometerError(f"cannot read {path}: {error.strerror}") from None
+    return decode_text(bytes(data), str(path))
+
+
+def decode_text(data: bytes, source: str) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Latin-1."""
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    text = text.rstrip("\0\x1a")  # Padding, and the end-of-file mark of DOS.
+    if "\0" in text:
+        raise ReflectometerError(f"{source} is not a text file")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def one_line(text: str) -> str:
+    """Return a user's text without line breaks or control characters, fit for a comment."""
+    return _NOT_PRINTABLE.sub(" ", text).strip()
+
+
+def parse_number(word: str) -> float:
+    """Like `float`, but also takes a decimal comma, a typeset minus and Fortran's `1D3`."""
+    try:
+        return float(word)
+    except ValueError:
+        plain = word.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+        return float(plain.lower().replace("d", "e"))
+
+
+def excerpt(text: object) -> str:
+    """Return the start of something from a file, quoted for a message."""
+    shown = str(text)
+    return repr(shown if len(shown) <= 40 else shown[:40] + "...")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero in every other byte of plain letters.
+    even, odd = data[0:200:2], data[1:200:2]
+    if odd.count(0) > len(odd) / 2 and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and not odd.count(0):
+        return "utf-16-be"
+    return "utf-8"
