@@ -29,13 +29,16 @@ class GainTable:
     noise_cov: np.ndarray | None = None  # (F, 6, 6); NaN if the readings' noise is unknown
     kit_cov: np.ndarray | None = None  # (F, 6, 6)
     tap_cov: np.ndarray | None = None  # (F, N, 2, 2)
+    guessed: bool = False  # the gains only stand in for a calibration
 
     def rows(self, z0: float, index: int | slice) -> Gains:
         """Return the gains as they stand in the table."""
         parts = [cov[index] for cov in (self.noise_cov, self.kit_cov) if cov is not None]
         tap_cov = None if self.tap_cov is None else self.tap_cov[index]
         error_cov = np.add.reduce(parts) if parts else None
-        return Gains(self.reflected[index], self.incident[index], z0, error_cov, tap_cov)
+        return Gains(
+            self.reflected[index], self.incident[index], z0, error_cov, tap_cov, self.guessed
+        )
 
     def between(self, z0: float, wanted: np.ndarray) -> tuple[Gains, np.ndarray]:
         """Return the gains at (Q,) frequencies, and where the grid is too coarse for them."""

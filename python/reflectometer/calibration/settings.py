@@ -11,6 +11,7 @@ from reflectometer.quantities import format_quantity
 _SETTINGS = {
     "sample_rate": ("sample rate", "Hz", 1e-6),
     "if_hz": ("IF", "Hz", 0.01),
+    "lo_step_hz": ("LO step", "Hz", 1e-6),
     "complex_input": ("IQ input", "", 0.0),
     "receiver_gain": ("receiver gain", "dB", 1e-6),
     "inputs": ("choice of inputs", "", 0.0),

@@ -56,6 +56,14 @@ class Calibration:
         return cls.from_gains(*front_end_gains(spec, check_z0(z0)), z0)
 
     @classmethod
+    def uncalibrated(cls, channels: int, z0: float = 50.0) -> Calibration:
+        """Stand in for a calibration: rho is channel 0 over channel 1, and flagged."""
+        reflected, incident = np.eye(2, channels, dtype=complex)[:, None]
+        unknown = np.full((1, 6, 6), np.nan)
+        anything = np.where(np.arange(channels) < 2, 0, 1e6)[None, :, None, None] * np.eye(2)
+        return cls(GainTable(reflected, incident, None, (), unknown, None, anything, True), z0)
+
+    @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Calibration:
         """Read a calibration file, or a NanoVNA-Saver `.cal` file with ideal standards."""
         from reflectometer.formats.calibration_file import read_calibration

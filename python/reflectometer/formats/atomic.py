@@ -81,7 +81,6 @@ def reporting(path: PathLike) -> Iterator[None]:
 @contextmanager
 def _scratch_beside(target: Path) -> Iterator[Path]:
     scratch = target.with_name(f".{target.stem[:40]}-{secrets.token_hex(4)}{target.suffix}")
-    scratch.touch(exist_ok=False)
     try:
         yield scratch
     finally:

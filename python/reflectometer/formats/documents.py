@@ -1,0 +1,116 @@
+"""What the versioned JSON files share: strict JSON, arrays, and a check of every field read."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from reflectometer import __version__, limits
+from reflectometer.errors import ReflectometerError
+from reflectometer.formats.text import excerpt
+
+CALIBRATION, RAW_SWEEP = "reflectometer calibration", "reflectometer raw sweep"
+VERSION = 1
+_LARGEST = 1e100  # Squares of anything below this cannot overflow.
+
+
+def encode(kind: str, fields: dict[str, Any]) -> str:
+    """Return the file's text. Complex numbers become `[re, im]`, and NaN becomes null."""
+    head = {"format": kind, "version": VERSION, "written_by": f"gr-reflectometer {__version__}"}
+    text = _encode(head | fields, "") + "\n"
+    if len(text) > limits.MAX_TEXT_BYTES:
+        raise ReflectometerError(f"the {kind} would be too large to read back: use fewer points")
+    return text
+
+
+def _encode(value: Any, indent: str) -> str:
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = (f"{inner}{json.dumps(key)}: {_encode(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(_encode(item, indent) for item in value) + "]"
+    if not isinstance(value, np.ndarray | np.generic | float | complex):
+        return json.dumps(value)
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        array = np.stack([array.real, array.imag], axis=-1)
+    if array.dtype.kind == "f":
+        array = np.where(np.isfinite(array), array, np.nan)
+    return json.dumps(array.tolist(), separators=(",", ":")).replace("NaN", "null")
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at")
+        raise ReflectometerError(f"not valid JSON ({cause} at line {error.lineno})") from None
+    except (RecursionError, ValueError):
+        raise ReflectometerError("the JSON is nested too deeply, or a number is too long") from None
+
+
+class Document:
+    """A JSON object whose fields are checked as they are taken."""
+
+    def __init__(self, fields: Any, source: str) -> None:
+        if not isinstance(fields, dict):
+            raise ReflectometerError(f"{source} is damaged: expected a JSON object")
+        self.fields, self.source = fields, source
+
+    @classmethod
+    def parse(cls, text: str, source: str, *kinds: str) -> "Document":
+        try:
+            fields = parse_json(text)
+        except ReflectometerError as error:
+            raise ReflectometerError(f"{source} is not a {kinds[0]}: {error}") from None
+        found = fields.get("format") if isinstance(fields, dict) else None
+        if found not in kinds:
+            actual = f", but a {found}" if found in (CALIBRATION, RAW_SWEEP) else ""
+            raise ReflectometerError(f"{source} is not a {kinds[0]}{actual}")
+        if fields.get("version") != VERSION:
+            raise ReflectometerError(
+                f"{source} has format version {excerpt(fields.get('version'))}, and this release "
+                f"reads version {VERSION}: upgrade gr-reflectometer"
+            )
+        return cls(fields, source)
+
+    def has(self, key: str) -> bool:
+        return self.fields.get(key) is not None
+
+    def value(self, key: str, kind: type, default: Any) -> Any:
+        value = self.fields[key] if self.has(key) else default
+        self.require(isinstance(value, kind), key, f"a {kind.__name__}")
+        return value
+
+    def number(self, key: str) -> float:
+        return float(self.array(key, ()))
+
+    def array(
+        self, key: str, shape: tuple[int, ...], *, pairs: bool = False, gaps: bool = False
+    ) -> np.ndarray:
+        """Take an array, where -1 in `shape` is any length. `pairs` are complex; `gaps`, null."""
+        self.require(self.has(key), key, "there")
+        wanted = (*shape, 2) if pairs else shape
+        sizes = " x ".join("some" if size < 0 else str(size) for size in wanted)
+        expected = f"{sizes} numbers" if wanted else "a number"
+        # The first elements give the shape, so that it is checked before anything is allocated.
+        item = self.fields[key]
+        for size in wanted:
+            fits = isinstance(item, list) and 0 < len(item) <= limits.MAX_POINTS
+            self.require(fits and size in (-1, len(item)), key, expected)
+            item = item[0]
+        self.require(not isinstance(item, list), key, expected)
+        try:
+            array = np.array(self.fields[key], float)
+        except (TypeError, ValueError, OverflowError):
+            raise self.damaged(key, expected) from None
+        self.require(np.all((np.abs(array) < _LARGEST) | (gaps & np.isnan(array))), key, "finite")
+        return array.view(complex)[..., 0] if pairs else array
+
+    def require(self, condition: Any, key: str, expected: str) -> None:
+        if not condition:
+            raise self.damaged(key, expected)
+
+    def damaged(self, key: str, expected: str) -> ReflectometerError:
+        return ReflectometerError(f"{self.source} is damaged: {key!r} must be {expected}")

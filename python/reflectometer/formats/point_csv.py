@@ -1,0 +1,102 @@
+"""Points as CSV, for spreadsheets. Unknown values are empty cells."""
+
+import csv
+import io
+import re
+
+import numpy as np
+
+from reflectometer import limits
+from reflectometer.calibration.result import STATES, Result, state_of
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.flags import flag_bits, flag_names
+from reflectometer.estimation.points import blank_points
+from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
+from reflectometer.estimation.uncertainty import vswr_interval
+from reflectometer.formats.text import excerpt, one_line, parse_number
+
+_FORMULA = ("=", "+", "-", "@", "'")  # A spreadsheet would run a cell that starts with these.
+_HEADER_LINE = re.compile(r"^.{0,2000}?\brho_re\b.*", re.MULTILINE | re.IGNORECASE)
+
+
+def _stored(points: np.ndarray) -> dict[str, np.ndarray]:
+    """Return views of the fields that are written and read back."""
+    columns = {
+        "frequency_hz": points["frequency_hz"],
+        "rho_re": points["rho"].real,
+        "rho_im": points["rho"].imag,
+        "z0": points["z0"],
+    }
+    for field in ("rho_cov", "rho_cov_total"):
+        for index, part in enumerate(("re", "re_im", "im")):
+            columns[f"{field}_{part}"] = points[field][:, index]
+    labels = ("sample", "time", "if_hz", "sweep_id", "sweep_index", "sweep_count", "averaged")
+    return columns | {label: points[label] for label in (*labels, "excluded")}
+
+
+def _numbers(points: np.ndarray) -> dict[str, np.ndarray]:
+    rho, stored = points["rho"], _stored(points)
+    with np.errstate(all="ignore"):
+        z, (low, high) = impedance(rho, points["z0"]), vswr_interval(rho, points["rho_cov_total"])
+    first = {key: stored[key] for key in ("frequency_hz", "rho_re", "rho_im")}
+    derived = {"vswr": vswr(rho), "vswr_low": low, "vswr_high": high}
+    derived |= {"return_loss_db": return_loss_db(rho), "r_ohm": z.real, "x_ohm": z.imag}
+    return first | derived | stored
+
+
+def csv_header() -> str:
+    return ",".join([*_numbers(blank_points(0)), "flags", "data", "name"]) + "\n"
+
+
+def csv_rows(points: np.ndarray, name: str, corrected: bool | None) -> str:
+    name = one_line(name)
+    tail = (STATES[corrected], "'" + name if name.startswith(_FORMULA) else name)
+    columns = [np.where(x == x, x.astype(object), "").tolist() for x in _numbers(points).values()]
+    flags = (" ".join(flag_names(bits)) for bits in points["flags"].tolist())
+    text = io.StringIO()
+    rows = ((*row, *tail) for row in zip(*columns, flags, strict=True))
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def parse_csv(text: str, source: str) -> Result:
+    """Read columns by name, also after a spreadsheet has saved them its own way."""
+    header = _HEADER_LINE.search(text)
+    if header is None or "rho_im" not in header[0].lower():
+        raise ReflectometerError(f"{source} has no header with the columns rho_re and rho_im")
+    above = text.count("\n", 0, header.start())
+    delimiter = max(",;\t|", key=header[0].count)
+    reader = csv.reader(io.StringIO(text[header.start() :]), delimiter=delimiter)
+    points = blank_points(min(text.count("\n") + 1, limits.MAX_POINTS))
+    stored, count = _stored(points), 0
+    cells: dict[str, str] = {}
+    try:
+        keys = [key.strip().lower() for key in next(reader)]
+        for row in filter(lambda row: "".join(row).strip(), reader):
+            if count == len(points):
+                raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
+            if len(row) < len(keys) - keys.count("") or "".join(row[len(keys) :]).strip():
+                raise ReflectometerError(f"{len(row)} cells, where the header has {len(keys)}")
+            cells = dict(zip(keys, map(str.strip, row), strict=False))
+            _store(cells, stored, count)
+            points["flags"][count] = flag_bits(cells.get("flags", "").split())
+            count += 1
+    except (csv.Error, ReflectometerError) as error:
+        raise ReflectometerError(f"{source}, line {above + reader.line_num}: {error}") from None
+    corrected = state_of(cells.get("data"))
+    return Result(points[:count].copy(), cells.get("name", "").removeprefix("'"), corrected)
+
+
+def _store(cells: dict[str, str], stored: dict[str, np.ndarray], index: int) -> None:
+    for key, column in stored.items():
+        if cell := cells.get(key):
+            try:
+                value = parse_number(cell)
+                if (
+                    column.dtype.kind != "f"
+                    and not -(key == "sample") <= value < 256**column.itemsize
+                ):
+                    raise ValueError
+                column[index] = value
+            except (ValueError, OverflowError):
+                raise ReflectometerError(f"cannot read {excerpt(cell)} as {key}") from None

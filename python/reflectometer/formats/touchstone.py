@@ -1,0 +1,246 @@
+"""Reading one port's reflection from Touchstone 1 and 2, as real instruments write them."""
+
+import io
+import math
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from reflectometer import limits
+from reflectometer.calibration.result import Result, state_of
+from reflectometer.errors import ReflectometerError, warn
+from reflectometer.estimation.flags import flag_bits
+from reflectometer.estimation.points import blank_points
+from reflectometer.estimation.reflection import rho_of
+from reflectometer.formats.text import PathLike, excerpt, parse_number, read_text
+from reflectometer.formats.touchstone_header import Header
+
+# Comments that carry meaning. The last is how HFSS gives a reference that changes with frequency.
+STATE, NAME, FLAGS, PORT_IMPEDANCE = "Reflectometer data:", "Name:", "Flags:", "Port Impedance"
+
+_EXTENSION = re.compile(r"\.[sygzh]([1-9][0-9]{0,2})p", re.IGNORECASE)
+_KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
+_BLOCK_LENGTH = re.compile(r"#[0-9]+")  # starts a file that was fetched over SCPI
+_NOISE_COLUMNS = 5
+
+
+def read_touchstone(path: PathLike, *, port: int = 1) -> Result:
+    """Return S11, or another port's reflection, in order of frequency."""
+    named = _EXTENSION.fullmatch(Path(path).suffix)
+    parser = _Parser(Header(int(named[1]) if named else None), port)
+    text, number = read_text(path), 0
+    try:
+        for number, line in enumerate(io.StringIO(text), 1):
+            parser.take(line, number)
+        points = parser.points()
+    except ReflectometerError as error:
+        raise ReflectometerError(f"{path}, line {parser.blamed or number or 1}: {error}") from None
+    for remark in parser.remarks:
+        warn(f"{path}: {remark}")
+    in_order = points[np.argsort(points["frequency_hz"], kind="stable")]
+    return Result(in_order, parser.name, parser.corrected)
+
+
+class _Parser:
+    def __init__(self, header: Header, port: int) -> None:
+        self.header, self.port = header, port
+        self.name = ""
+        self.corrected: bool | None = None
+        self.remarks: list[str] = []
+        self.blamed = 0  # the line at fault, if it is not the one being read
+        self._skip_until: str | None = None  # a keyword
+        self._size = self._column = self._columns = 0
+        self._pending: list[str] = []  # the words of a point that runs over several lines
+        self._lines: list[int] = []
+        self._rows: list[tuple[float, float, float]] = []
+        self._flags: dict[int, int] = {}
+        self._references: dict[int, complex] = {}
+
+    def take(self, line: str, number: int) -> None:
+        content, _, comment = line.partition("!")
+        content = content.strip()
+        if content.startswith("[") and (keyword := _KEYWORD.match(content)):
+            self._take_keyword(" ".join(keyword[1].lower().split()), keyword[2].strip())
+        elif self._skip_until is not None:
+            return
+        elif content.startswith("#"):
+            self._take_options(content)
+        elif content and self.header.references_open:
+            self.header.take_references(content)
+        elif content and content.upper() not in ("BEGIN", "END"):
+            self._take_numbers(_split(content), number)
+        if comment:
+            self._take_comment(comment.strip())
+
+    def _take_options(self, content: str) -> None:
+        if wrapper := _BLOCK_LENGTH.match(content):
+            content = content[wrapper.end() :].strip()
+        if content.startswith("#"):
+            self.header.take_options(content)
+
+    def _take_keyword(self, keyword: str, value: str) -> None:
+        if self._skip_until is not None:
+            self._skip_until = None if keyword == self._skip_until else self._skip_until
+        elif keyword == "begin information":
+            self._skip_until = "end information"
+        elif keyword in ("noise data", "end"):
+            self._skip_until = "]"  # which is no keyword
+        elif self._lines:
+            raise ReflectometerError(f"{excerpt(f'[{keyword}]')} must come before the data")
+        else:
+            self.header.take_keyword(keyword, value)
+
+    def _take_comment(self, comment: str) -> None:
+        last = len(self._rows) - 1
+        if comment.startswith(STATE):
+            self.corrected = state_of(comment.removeprefix(STATE).strip())
+        elif comment.startswith(NAME) and last < 0:
+            self.name = comment.removeprefix(NAME).strip()
+        elif comment.startswith(FLAGS) and last >= 0:
+            self._flags[last] = flag_bits(comment.removeprefix(FLAGS).split())
+        elif comment.startswith(PORT_IMPEDANCE) and last >= 0:
+            words = comment.removeprefix(PORT_IMPEDANCE).split()[2 * self.port - 2 :][:2]
+            if len(words) == 2 and all(map(_is_number, words)):
+                self._references[last] = complex(*map(_number, words))
+
+    def _take_numbers(self, words: list[str], number: int) -> None:
+        if not words:
+            return
+        if not self._lines:
+            if not _is_number(words[0]) and not any(map(_is_number, words[1:3])):
+                return  # A title, or the columns' names.
+            self._start(len(words))
+        if self._is_noise(words):
+            self._skip_until = "]"
+            return
+        if not self._pending:
+            self._lines.append(number)
+            if len(self._lines) > limits.MAX_POINTS:
+                raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
+        if self._size == 3 and not self._pending and len(words) >= 3:
+            words = self._without_spares(words)
+        for word in words:
+            _number(word)
+        self._pending += words
+        whole_lines = self.header.version == 1 and self.header.ports == 1
+        if len(self._pending) > self._size or (whole_lines and len(words) < self._size):
+            self._refuse_incomplete(len(self._pending) - len(words) or len(words))
+        if len(self._pending) == self._size:
+            self._finish_point()
+
+    def _start(self, columns: int) -> None:
+        header = self.header
+        if not header.has_options:
+            raise ReflectometerError(
+                "expected an option line such as '# MHz S RI R 50' before the data"
+            )
+        header.ports = header.ports or (2 if columns == 9 else 1)
+        self._size, self._column = header.layout(self.port)
+
+    def _is_noise(self, words: list[str]) -> bool:
+        """In version 1, a two-port's noise data begins where the frequency falls back."""
+        if self.header.ports != 2 or len(words) != _NOISE_COLUMNS or self._pending:
+            return False
+        return bool(self._rows) and self._hertz(words[0]) <= self._rows[-1][0]
+
+    def _without_spares(self, words: list[str]) -> list[str]:
+        if not self._columns and len(words) > 3:
+            self.remarks.append(f"ignored {len(words) - 3} spare columns after the first three")
+        self._columns = self._columns or len(words)
+        if len(words) != self._columns:
+            raise ReflectometerError(
+                f"{len(words)} columns, where the first row has {self._columns}"
+            )
+        return words[:3]
+
+    def _finish_point(self) -> None:
+        words, self._pending = self._pending, []
+        first, second = _number(words[self._column]), _number(words[self._column + 1])
+        self._rows.append((self._hertz(words[0]), first, second))
+
+    def _hertz(self, word: str) -> float:
+        value = _number(word)
+        if not 0 <= value < 1e18:
+            raise ReflectometerError(f"{excerpt(word)} is not a frequency")
+        # Decimal scaling keeps 14.2 MHz exactly 14200000 Hz.
+        exponent = self.header.exponent
+        return float(Decimal(repr(value)).scaleb(exponent)) if exponent else value
+
+    def _refuse_incomplete(self, found: int) -> None:
+        self.blamed = self._lines[-1]
+        raise ReflectometerError(
+            f"a point of a {self.header.ports}-port file has {self._size} numbers, "
+            f"but this one has {found}"
+        )
+
+    def points(self) -> np.ndarray:
+        if self._pending:
+            self._refuse_incomplete(len(self._pending))
+        if not self._rows:
+            raise ReflectometerError("the file ends without any Touchstone data")
+        if self.header.frequencies not in (None, len(self._rows)):
+            raise ReflectometerError(
+                f"the header promises {self.header.frequencies} frequencies, "
+                f"but the file has {len(self._rows)}"
+            )
+        points = blank_points(len(self._rows))
+        points["frequency_hz"], first, second = np.transpose(self._rows)
+        points["z0"] = self._z0()
+        with np.errstate(all="ignore"):
+            points["rho"] = self._rho(first, second, points["z0"])
+        if not (finite := np.isfinite(points["rho"])).all():
+            self.blamed = self._lines[int(np.argmin(finite))]
+            raise ReflectometerError("these numbers give no finite reflection coefficient")
+        points["flags"][list(self._flags)] = list(self._flags.values())
+        return points
+
+    def _z0(self) -> np.ndarray:
+        nominal = complex(self.header.reference(self.port))
+        z0 = np.full(len(self._rows), nominal)
+        z0[list(self._references)] = list(self._references.values())
+        if np.all((z0.real > 0) & (np.abs(z0.imag) <= 1e-9 * z0.real) & np.isfinite(z0)):
+            return z0.real
+        self.remarks.append(
+            "the reference impedance is complex, which is not supported. Rho is kept as it stands, "
+            f"but impedances assume {nominal.real:g} ohm and will be wrong: renormalise the file"
+        )
+        return np.full(len(z0), nominal.real)
+
+    def _rho(self, first: np.ndarray, second: np.ndarray, z0: np.ndarray) -> np.ndarray:
+        header = self.header
+        if header.form == "ri":
+            value = first + 1j * second
+        else:
+            magnitude = 10 ** (first / 20) if header.form == "db" else first
+            value = magnitude * np.exp(1j * np.radians(second))
+        unit = 1 if header.version == 1 else z0  # Version 1 normalises Z and Y.
+        if header.parameter == "s":
+            return value
+        return rho_of(value, unit) if header.parameter == "z" else -rho_of(value * unit, 1)
+
+
+def _split(content: str) -> list[str]:
+    """Split a row, whose commas may be decimal points or may part the columns."""
+    words = content.replace(";", " ").split()
+    if "," in content and (len(words) == 1 and content.count(",") > 1 or ", " in content):
+        return content.replace(",", " ").split()
+    return words
+
+
+def _number(word: str) -> float:
+    try:
+        value = parse_number(word)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise ReflectometerError(f"cannot read {excerpt(word)} as a number")
+    return value
+
+
+def _is_number(word: str) -> bool:
+    try:
+        return math.isfinite(parse_number(word))
+    except ValueError:
+        return False

@@ -1,0 +1,75 @@
+"""Writing one-port Touchstone, version 1, at full double precision."""
+
+import numpy as np
+
+from reflectometer.calibration.interpolation import describe_frequencies
+from reflectometer.errors import ReflectometerError, warn
+from reflectometer.estimation.flags import FAULTS, Flag, flag_names
+from reflectometer.formats.text import one_line
+from reflectometer.formats.touchstone import FLAGS, NAME, PORT_IMPEDANCE, STATE
+
+
+def touchstone_text(points: np.ndarray, name: str, state: str, measured: int) -> str:
+    """Return the file. `measured` counts the points, with those that later ones have replaced."""
+    rows = one_per_frequency(points)
+    if len(rows) < measured:
+        warn(
+            "Touchstone holds one point for each frequency, so the last good one was kept: "
+            "write .csv or .jsonl to keep them all"
+        )
+    valid = np.isfinite(rows["rho"])
+    if not valid.any():
+        raise ReflectometerError("no point has a value, so there is nothing to write as Touchstone")
+    _warn_of_what_is_lost(rows, valid)
+
+    z0 = rows["z0"][valid][0]
+    varying = bool(np.any(rows["z0"][valid] != z0))
+    lines = [f"! {STATE} {state}"]
+    if title := one_line(name):
+        lines.append(f"! {NAME} {title}")
+    if varying:
+        lines.append("! S-parameter uses the power definition")  # scikit-rf asks which one
+    lines.append(f"# Hz S RI R {_exact(z0)}")
+    columns = (rows[field].tolist() for field in ("frequency_hz", "rho", "z0", "flags"))
+    for has_value, frequency_hz, rho, reference, flags in zip(valid, *columns, strict=True):
+        if not has_value:
+            lines.append(f"! No value at {_exact(frequency_hz)} Hz: {' '.join(flag_names(flags))}")
+            continue
+        remark = f" ! {FLAGS} {' '.join(flag_names(flags))}" if flags else ""
+        lines.append(f"{_exact(frequency_hz)} {rho.real!r} {rho.imag!r}{remark}")
+        if varying:
+            lines.append(f"! {PORT_IMPEDANCE} {reference!r} 0")
+    return "\n".join(lines) + "\n"
+
+
+def check_frequencies(points: np.ndarray) -> None:
+    if not np.all(points["frequency_hz"] >= 0):
+        raise ReflectometerError(
+            "Touchstone needs every point's frequency: give --frequency, or write .csv or .jsonl"
+        )
+
+
+def one_per_frequency(points: np.ndarray) -> np.ndarray:
+    """Sort, and keep the last good measurement of each frequency. A file's rows all stay."""
+    if np.all((points["sample"] < 0) & (points["sweep_count"] == 0)):
+        return points[np.argsort(points["frequency_hz"], kind="stable")]
+    good = (points["flags"] & FAULTS == 0) & np.isfinite(points["rho"])
+    ranked = points[np.lexsort((good, points["frequency_hz"]))]
+    return ranked[np.diff(ranked["frequency_hz"], append=np.inf) > 0]
+
+
+def _warn_of_what_is_lost(rows: np.ndarray, valid: np.ndarray) -> None:
+    if not valid.all():
+        where = describe_frequencies(rows["frequency_hz"], ~valid)
+        warn(f"there is no value{where}: the Touchstone file has a comment in its place")
+    doubtful = np.where(valid, rows["flags"], 0) & (FAULTS | Flag.UNCALIBRATED.value)
+    if doubtful.any():
+        where = describe_frequencies(rows["frequency_hz"], doubtful != 0)
+        warn(
+            f"the result is flagged {', '.join(flag_names(np.bitwise_or.reduce(doubtful)))}{where}. "
+            "Touchstone can say so only in comments, which other programs ignore"
+        )
+
+
+def _exact(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
