@@ -1,0 +1,24 @@
+"""The forms in which other blocks want to be told a frequency."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from reflectometer.errors import ReflectometerError
+
+RETUNE_TAG = "tx_freq"
+
+RETUNE_MESSAGES: dict[str, Callable[[float], Any]] = {
+    "soapy": lambda hz: {"freq": float(hz)},  # port `cmd`; with no `chan`, all channels
+    "uhd": lambda hz: {"freq": float(hz)},  # port `command`
+    "iio": lambda hz: {"frequency": str(round(hz))},  # the Attribute Sink takes only strings
+    "pair": lambda hz: ("freq", float(hz)),  # Message Pair to Var
+}
+
+
+def retune_frequency(message: Any) -> float:
+    """Return the frequency in a message of any of these forms, or in a bare number."""
+    value = message.get("freq", message.get("frequency")) if isinstance(message, dict) else message
+    if not (isinstance(value, int | float | str) and math.isfinite(float(value))):
+        raise ReflectometerError("a retune needs a frequency in Hz under the key `freq`")
+    return float(value)

@@ -1,0 +1,146 @@
+"""The `sim[:...]` source."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from reflectometer import limits
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.settings import whole_number
+from reflectometer.quantities import parse_quantity
+from reflectometer.simulation.taps import as_taps
+
+if TYPE_CHECKING:
+    from reflectometer.blocks.simulated_multiport import SimulatedMultiport
+
+_hertz, _seconds = partial(parse_quantity, unit="Hz"), partial(parse_quantity, unit="s")
+
+
+def _numbers(text: str) -> list[complex | float]:
+    def number(word: str) -> complex | float:
+        return complex(word.replace(" ", "")) if "j" in word else parse_quantity(word)
+
+    return [number(word) for word in text.split(",")]
+
+
+def _switch(text: str) -> bool:
+    return bool(click.BOOL.convert(text, None, None))
+
+
+# For each key: how to read its value, an example, and what it means.
+_KEYS: dict[str, tuple[Callable[[str], Any], str, str]] = {
+    "load": (
+        str,
+        "antenna",
+        "short, open, load, antenna, speaker; a rho (0.3+0.2j); an impedance (30+40johm); a "
+        "circuit (36ohm+10uH+12pF, 1kohm//10pF); one of these behind a line (75ohm@5m/0.66/0.4dB); "
+        "or a Touchstone file",
+    ),
+    "taps": (str, "unequal", "unequal, coupler, bridge[:OHMS], series:OHMS or probe-line[:...]"),
+    "reflected": (_numbers, "1,0.1j", "the taps' gains A, in place of taps="),
+    "incident": (_numbers, "0,1", "the taps' gains B"),
+    "channels": (parse_quantity, "4", "how many unequal taps or probes"),
+    "rate": (_hertz, "48k", "sample rate"),
+    "iq": (_switch, "no", "complex samples, as from an SDR"),
+    "if": (_hertz, "1k", "the tone in the samples, outside a sweep"),
+    "frequency": (_hertz, "14.2M", "what the load sees, outside a sweep"),
+    "level": (parse_quantity, "0.25", "the incident wave, outside a sweep; full scale is 1"),
+    "noise": (_numbers, "0.001", "standard deviation of a sample: one value, or one a channel"),
+    "dc": (_numbers, "0", "offset: one value, or one a channel"),
+    "harmonics": (_numbers, "0.01,0.003", "the 2nd, 3rd, ... as fractions of the tone"),
+    "iq-imbalance": (_numbers, "0.02j", "the image as a fraction of the tone"),
+    "if-error": (_hertz, "0", "by how many Hz the tone misses the IF"),
+    "phase-noise": (parse_quantity, "0", "radians rms by which the source wanders in a second"),
+    "bits": (parse_quantity, "0", "of the converter; 0 for no rounding"),
+    "clip": (parse_quantity, "1", "where the converter saturates; 0 for never"),
+    "delay": (_seconds, "0", "from the stimulus, and from a retune, to the samples"),
+    "retune-delay": (_seconds, "0", "from a retune to its effect, if that differs"),
+    "settling": (_seconds, "0", "how long the taps take to follow a change"),
+    "retune": (str, "tag", "tag: on the exact sample; message: untimed, as with an SDR"),
+    "real-time": (_switch, "no", "keep to the sample rate"),
+    "seed": (parse_quantity, "0", "the same seed gives the same samples"),
+}
+_SWITCHES = [key for key, (read, _, _) in _KEYS.items() if read is _switch]
+_ARGUMENTS = {
+    "rate": "sample_rate",
+    "iq": "complex_output",
+    "if": "if_hz",
+    "frequency": "frequency_hz",
+}
+
+
+def is_simulator(spec: str) -> bool:
+    return spec.partition(":")[0] == "sim"
+
+
+def parse_spec(spec: str) -> dict[str, Any]:
+    """Read `sim[:LOAD][,KEY=VALUE...]` into the block's arguments, and `retune`."""
+    text = spec.partition(":")[2].strip()
+    if text == "help":
+        _show_help()
+    values: dict[str, list[str]] = {}
+    key = "load"
+    for piece in filter(None, map(str.strip, text.split(","))):
+        name, equals, value = (f"{piece}=yes" if piece in _SWITCHES else piece).partition("=")
+        if equals:
+            key = _known_key(name)
+            values[key] = [value.strip()]
+        else:  # A list goes on.
+            values.setdefault(key, []).append(piece)
+    return {
+        _ARGUMENTS.get(key, key.replace("-", "_")): _read(key, ",".join(words))
+        for key, words in values.items()
+    }
+
+
+def _known_key(name: str) -> str:
+    key = name.strip().lower().replace("_", "-")
+    key = "load" if key == "rho" else key
+    if key not in _KEYS:
+        guess = "".join(f"did you mean {near}? " for near in get_close_matches(key, _KEYS, 1))
+        raise ReflectometerError(
+            f"the simulator has no setting {name!r}: {guess}`sim:help` as the source lists them"
+        )
+    return key
+
+
+def _read(key: str, text: str) -> Any:
+    read, example, _ = _KEYS[key]
+    try:
+        return read(text)
+    except (ValueError, click.BadParameter):
+        raise ReflectometerError(
+            f"cannot read {key}={text} for the simulator: write it like {key}={example}"
+        ) from None
+
+
+def _show_help() -> None:
+    page = click.HelpFormatter()
+    page.write_text("The simulator is sim[:LOAD][,KEY=VALUE...], as in sim:75ohm,noise=0.01,iq")
+    with page.section("Keys"):
+        page.write_dl([(f"{key}={example}", text) for key, (_, example, text) in _KEYS.items()])
+    click.echo(page.getvalue(), nl=False)
+    raise click.exceptions.Exit
+
+
+def build_simulator(spec: str, **defaults: Any) -> "SimulatedMultiport":
+    """Make the block. `defaults` are its arguments where `spec` is silent; None leaves one out."""
+    arguments = {key: value for key, value in defaults.items() if value is not None}
+    arguments |= parse_spec(spec)
+    arguments.pop("retune", None)
+    taps = arguments.pop("taps", "unequal")
+    if "reflected" in arguments or "incident" in arguments:
+        taps = (arguments.pop("reflected", []), arguments.pop("incident", []))
+    channels = arguments.pop("channels", None)
+    if channels is not None:
+        channels = whole_number(channels, "the number of taps", 2, limits.MAX_CHANNELS)
+    network = as_taps(taps, channels)
+    if "sample_rate" in arguments:
+        arguments.setdefault("if_hz", arguments["sample_rate"] / 48)
+
+    from reflectometer.blocks.simulated_multiport import SimulatedMultiport
+
+    return SimulatedMultiport(network.channels, taps=network, **arguments)

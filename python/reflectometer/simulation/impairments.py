@@ -1,0 +1,104 @@
+"""What keeps a real instrument from being ideal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.settings import whole_number
+
+PerChannel = complex | Sequence[complex]  # one value for all channels, or one for each
+
+_MAY_BE_COMPLEX = ("dc", "iq_imbalance", "harmonics")
+_MAY_BE_LISTS = ("noise", *_MAY_BE_COMPLEX)
+
+
+@dataclass(frozen=True)
+class Impairments:
+    """Amplitudes are fractions of full scale, and times are in seconds."""
+
+    noise: PerChannel = 1e-3  # standard deviation of a sample, or of each of I and Q
+    dc: PerChannel = 0.0
+    harmonics: Sequence[complex] = ()  # the 2nd, 3rd, ... as fractions of each channel's tone
+    iq_imbalance: PerChannel = 0.0  # the image as a fraction of the tone; complex output only
+    if_error: float = 0.0  # Hz by which the tone misses the IF
+    phase_noise: float = 0.0  # how far the source's phase wanders in one second, in radians rms
+    bits: int = 0  # of the converter; 0 leaves the samples unrounded
+    clip: float = 1.0  # where the converter saturates; 0 for never
+    delay: float = 0.0  # from the stimulus to the outputs
+    retune_delay: float | None = None  # from a retune to its effect; None for the same as `delay`
+    settling: float = 0.0  # how long the taps take to follow a new frequency or load
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not (field.name == "retune_delay" and value is None):
+                _check(field.name, value)
+        object.__setattr__(self, "bits", whole_number(self.bits, "bits", 0, 32))
+        object.__setattr__(self, "seed", whole_number(self.seed, "the seed", 0, 2**53))
+
+
+def _check(name: str, value: object) -> None:
+    values = np.asarray(value)
+    kinds = "iufc" if name in _MAY_BE_COMPLEX else "iuf"
+    usable = values.dtype.kind in kinds and values.ndim <= (name in _MAY_BE_LISTS)
+    if not (usable and np.isfinite(values).all()):
+        raise ReflectometerError(f"the simulator's {name} must be a finite number, not {value!r}")
+    if name not in (*_MAY_BE_COMPLEX, "if_error") and (values < 0).any():
+        raise ReflectometerError(f"the simulator's {name} cannot be negative")
+
+
+class Converters:
+    """The receivers: from each tap's ideal, complex signal to its samples."""
+
+    def __init__(self, channels: int, complex_output: bool, impairments: Impairments) -> None:
+        self._channels, self._complex = channels, complex_output
+        self._random = np.random.default_rng([impairments.seed, 0])
+        self.impair(impairments)
+
+    def impair(self, impairments: Impairments) -> None:
+        noise, dc, image = (
+            self._per_channel(name, getattr(impairments, name))
+            for name in ("noise", "dc", "iq_imbalance")
+        )
+        self._noise, self._dc, self._image = noise.real.astype(np.float32), dc, image
+        self._impairments = impairments
+
+    def _per_channel(self, name: str, value: PerChannel) -> np.ndarray:
+        values = np.asarray(value, complex).reshape(-1, 1)
+        if len(values) not in (1, self._channels):
+            raise ReflectometerError(
+                f"the simulator's {name} has {len(values)} values: "
+                f"give one, or one for each of the {self._channels} channels"
+            )
+        return values
+
+    def convert(self, signal: np.ndarray) -> np.ndarray:
+        """Turn (N, n) ideal signals into float32 or complex64 samples."""
+        signal = self._distort(signal)
+        samples = signal.astype(np.complex64) if self._complex else signal.real.astype(np.float32)
+        if self._noise.any():
+            # Drawn instant by instant, so that it does not matter where the stream is cut.
+            shape = (signal.shape[1], self._channels * (2 if self._complex else 1))
+            noise = self._random.standard_normal(shape, np.float32).view(samples.dtype)
+            samples += noise.T * self._noise
+        parts = samples.view(np.float32)
+        bits, clip = self._impairments.bits, self._impairments.clip
+        if bits:
+            parts[:] = np.rint(parts * 2.0 ** (bits - 1)) / 2.0 ** (bits - 1)
+        if clip:
+            np.clip(parts, -clip, clip, out=parts)
+        return samples
+
+    def _distort(self, signal: np.ndarray) -> np.ndarray:
+        harmonics = np.atleast_1d(np.asarray(self._impairments.harmonics))
+        if harmonics.any():
+            turn, overtone = np.exp(1j * np.angle(signal)), signal
+            for fraction in harmonics:
+                overtone = overtone * turn
+                signal = signal + fraction * overtone
+        if self._complex and self._image.any():
+            signal = signal + self._image * signal.conj()
+        return signal + self._dc if self._dc.any() else signal

@@ -1,0 +1,137 @@
+"""Things to measure. A load is a function from frequencies in Hz to rho against `Z0`."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.reflection import rereference, rho_of
+from reflectometer.quantities import parse_quantity
+
+Load = Callable[[np.ndarray], np.ndarray]
+
+Z0 = 50.0
+_LIGHT_SPEED = 299_792_458.0
+_NEPERS_PER_DB = np.log(10) / 20
+NAMED_LOADS = {
+    "short": "-1",
+    "open": "1",
+    "load": "0",
+    "antenna": "36ohm+10uH+12.56pF",  # resonant at 14.2 MHz
+    "speaker": "6.4ohm+0.4mH+30ohm//40mH//250uF",  # resonant at 50 Hz
+}
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """The same rho at every frequency."""
+
+    rho: complex
+
+    def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
+        return np.full(np.shape(frequency_hz), self.rho, complex)
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """Groups in series, each of parts in parallel. A part is a value and `ohm`, `H` or `F`."""
+
+    groups: tuple[tuple[tuple[complex, str], ...], ...]
+
+    def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
+        jw = 2j * np.pi * np.maximum(np.abs(frequency_hz), 1e-9)  # Finite also at 0 Hz.
+
+        def admittance(value: complex, unit: str) -> np.ndarray:
+            if unit == "F":
+                return jw * value
+            return 1 / (value * (jw if unit == "H" else np.ones_like(jw)))
+
+        z = sum(1 / sum(admittance(*part) for part in group) for group in self.groups)
+        return rho_of(z, Z0)
+
+
+@dataclass(frozen=True)
+class BehindLine:
+    """A load at the far end of a cable. The loss is one way, and the same at every frequency."""
+
+    load: Load
+    length_m: float
+    velocity_factor: float = 0.66
+    loss_db: float = 0.0
+    z0: float = Z0
+
+    def __post_init__(self) -> None:
+        if not (min(self.length_m, self.loss_db) >= 0 < self.z0 and 0 < self.velocity_factor <= 1):
+            raise ReflectometerError(
+                "a line needs a length and loss of 0 or more, an impedance above 0, "
+                "and a velocity factor above 0 and at most 1"
+            )
+
+    def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
+        delay = self.length_m / (self.velocity_factor * _LIGHT_SPEED)
+        one_way = _NEPERS_PER_DB * self.loss_db + 2j * np.pi * np.asarray(frequency_hz) * delay
+        far, _ = rereference(self.load(frequency_hz), Z0, self.z0)
+        return rereference(far * np.exp(-2 * one_way), self.z0, Z0)[0]
+
+
+def tabulated(frequency_hz: ArrayLike, rho: ArrayLike, z0: ArrayLike = Z0) -> Load:
+    """Return a load that joins measured points by straight lines, and is flat beyond them."""
+    known = np.isfinite(frequency_hz) & np.isfinite(rho)
+    if not known.any():
+        raise ReflectometerError("a measured load needs at least one frequency with its rho")
+    grid, values = np.asarray(frequency_hz)[known], rereference(rho, z0, Z0)[0][known]
+    order = np.argsort(grid)
+    grid, values = grid[order], values[order]
+    return lambda at: np.asarray(np.interp(at, grid, values))
+
+
+def parse_load(text: str) -> Load:
+    """Read `antenna`, `0.3+0.2j` (rho), `30+40johm` or `36ohm+10uH+12pF@5m/0.66/0.4dB`."""
+    near, at, line = text.partition("@")
+    try:
+        load = _parse_lumped("".join(NAMED_LOADS.get(near.strip().lower(), near).split()))
+        return _parse_line(load, line) if at else load
+    except ReflectometerError as error:
+        raise ReflectometerError(
+            f"cannot simulate the load {text!r}: {error}. A load is {', '.join(NAMED_LOADS)}, "
+            "a rho (0.3+0.2j), an impedance (30+40johm), a circuit (36ohm+10uH+12pF, 1kohm//10pF), "
+            "one of these behind a line (75ohm@5m/0.66/0.4dB), or an existing Touchstone file"
+        ) from None
+
+
+def _parse_lumped(text: str) -> Load:
+    number = re.sub(r"(?i)(ohms?|\N{GREEK CAPITAL LETTER OMEGA})$", "", text)
+    try:
+        value = complex(re.sub(r"j([\d.]+)", r"\1j", number))  # Engineers write 30+j40.
+    except ValueError:
+        groups = re.split(r"(?<![eE])\+", text)
+        return Circuit(tuple(tuple(map(_parse_part, re.split(r"//|\|\|", g))) for g in groups))
+    rho = value if number == text else complex(rho_of(value, Z0))
+    if not abs(rho) < 10:
+        raise ReflectometerError("it is too large for a rho; an impedance needs its unit, ohm")
+    return Fixed(rho)
+
+
+def _parse_part(text: str) -> tuple[complex, str]:
+    unit = text[-1:].upper() if text[-1:] in ("H", "h", "F", "f") else "ohm"
+    value = parse_quantity(text if unit == "ohm" else text[:-1], "ohm" if unit == "ohm" else "")
+    if value <= 0:
+        raise ReflectometerError(f"{text} must be above zero: leave the part out")
+    return value, unit
+
+
+def _parse_line(load: Load, text: str) -> Load:
+    """Read `LENGTH[/VELOCITY-FACTOR][/LOSSdB][/IMPEDANCEohm]`, where units tell which is which."""
+    length, *others = (word.strip() for word in text.split("/"))
+    details = {}
+    for word in others:
+        if word.lower().endswith("db"):
+            details["loss_db"] = parse_quantity(word[:-2])
+        elif word[-1:].isdigit():
+            details["velocity_factor"] = parse_quantity(word)
+        else:
+            details["z0"] = parse_quantity(word, "ohm")
+    return BehindLine(load, parse_quantity(length, "m"), **details)
