@@ -1,0 +1,88 @@
+"""Samples from a WAV, SigMF or raw file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from reflectometer.blocks.base import WORK_DONE, Block
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.settings import whole_number
+from reflectometer.formats.recordings import Recording, open_recording
+from reflectometer.formats.recordings.recording import Chunks
+
+_CHUNK = 2**17  # samples over all channels: few Python calls, yet small enough for the cache
+
+
+class RecordingSource(Block):
+    """One output a channel, with full scale 1, as fast as the file can be read.
+
+    The keywords from `sample_rate` on are `open_recording`'s. `recording` tells what the file
+    holds. `complex_output`, if given, is checked against it.
+    """
+
+    def __init__(
+        self,
+        path: str | Path | Sequence[str | Path] | Recording,
+        *,
+        skip: int = 0,
+        repeat: bool = False,
+        complex_output: bool | None = None,
+        sample_rate: float | None = None,
+        channels: int | None = None,
+        sample_format: str | None = None,
+        iq: bool = False,
+        use_channels: Sequence[int] | None = None,
+    ) -> None:
+        if isinstance(path, Recording):
+            recording = path
+        else:
+            recording = open_recording(
+                path,
+                sample_rate=sample_rate,
+                channels=channels,
+                sample_format=sample_format,
+                iq=iq or bool(complex_output),
+                use_channels=use_channels,
+            )
+        if complex_output is not None and complex_output != recording.complex_input:
+            raise ReflectometerError(f"{recording.name} holds IQ samples: set the type to complex")
+        self.recording = recording
+        self._repeat = repeat
+        self._size = max(_CHUNK // recording.channels, 2**14)
+        self._chunks: Chunks | None = None
+        self._waiting: list[np.ndarray] = []
+        kind = np.complex64 if recording.complex_input else np.float32
+        super().__init__("Recording Source", (), [kind] * recording.channels)
+        self.set_min_output_buffer(4 * self._size)
+        self.set_skip(skip)
+
+    def set_repeat(self, repeat: bool) -> None:
+        with self.mutex:
+            self._repeat = repeat
+
+    def set_skip(self, skip: int) -> None:
+        """Go to this sample now, and at each repeat."""
+        with self.mutex:
+            self._skip = whole_number(skip, "the samples to skip", 0, 2**62)
+            self._chunks, self._waiting, self._position = None, [], self._skip
+
+    def close(self) -> None:
+        if self.recording.total_samples is not None:  # A pipe cannot be taken up again.
+            self._chunks, self._waiting = None, []
+
+    def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not (self._waiting and len(self._waiting[0])):
+            self._chunks = self._chunks or self.recording.chunks(self._position, self._size)
+            self._waiting = next(self._chunks, [])
+        if not self._waiting:
+            if not (self._repeat and self.recording.total_samples and self._position > self._skip):
+                return WORK_DONE
+            self.set_skip(self._skip)
+            return self.step(inputs, outputs)
+        count = min(len(self._waiting[0]), *map(len, outputs))
+        for output, channel in zip(outputs, self._waiting, strict=True):
+            output[:count] = channel[:count]
+        self._waiting = [channel[count:] for channel in self._waiting]
+        self._position += count
+        return count

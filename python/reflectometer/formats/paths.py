@@ -1,0 +1,9 @@
+"""File names as users write them."""
+
+import os
+from pathlib import Path
+
+
+def user_path(name: str | Path) -> Path:
+    """Expand `~`, which GRC does not. Unlike `Path.expanduser`, take `~odd.wav` as a plain name."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111

@@ -1,0 +1,133 @@
+"""From what a user types to a `Recording`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from reflectometer import limits
+from reflectometer.errors import ReflectometerError, warn
+from reflectometer.estimation.settings import CLIP_LEVEL, whole_number
+from reflectometer.formats.paths import user_path
+from reflectometer.formats.recordings import raw, sigmf
+from reflectometer.formats.recordings.recording import (
+    Recording,
+    choose_channels,
+    pair_iq,
+    side_by_side,
+)
+from reflectometer.formats.recordings.sigmf_writer import sigmf_pair
+from reflectometer.formats.recordings.sound import open_sound
+from reflectometer.quantities import format_quantity
+
+_SIGMF = (sigmf.META, sigmf.DATA, sigmf.COLLECTION, sigmf.ARCHIVE)
+_SOUND = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".caf", ".au", ".ogg")
+
+
+def open_recording(
+    path: str | Path | Sequence[str | Path],
+    *,
+    sample_rate: float | None = None,
+    channels: int | None = None,
+    sample_format: str | None = None,
+    iq: bool = False,
+    use_channels: Sequence[int] | None = None,
+) -> Recording:
+    """Open a file, or several (a list, or names joined by commas) as channels side by side.
+
+    A raw file needs `sample_format`, `sample_rate` and `channels`. Other files say these
+    themselves, and are refused if they say otherwise. `iq` pairs real channels as I and Q, and
+    then `use_channels` picks some, counted from 0.
+    """
+    paths = _paths(path)
+    if sample_rate is not None and not 0 < sample_rate < math.inf:
+        raise ReflectometerError(f"the sample rate must be above 0, not {sample_rate}")
+    if channels is not None:
+        channels = whole_number(channels, "the number of channels", 1, raw.MAX_FILE_CHANNELS)
+    each = channels if len(paths) == 1 else max((channels or 0) // len(paths), 1)
+    stored = side_by_side([_open_file(one, sample_rate, each, sample_format) for one in paths])
+    recording = pair_iq(stored) if iq else stored
+    counts = {stored.channels, recording.channels}
+    if use_channels:
+        recording = choose_channels(recording, use_channels)
+    _check(recording, sample_rate, channels, counts | {recording.channels})
+    return _with_clip_level(recording)
+
+
+def _paths(path: str | Path | Sequence[str | Path]) -> list[Path]:
+    if isinstance(path, str) and "," in path and not user_path(path).exists():
+        path = [name.strip() for name in path.split(",")]
+    names = [path] if isinstance(path, str | Path) else list(path)
+    if not names or "" in names:
+        raise ReflectometerError("no recording is named: give a WAV, SigMF or raw file")
+    return [user_path(name) for name in names]
+
+
+def _open_file(
+    path: Path, sample_rate: float | None, channels: int | None, sample_format: str | None
+) -> Recording:
+    if not (raw.is_pipe(path) or path.is_file()):
+        if not sigmf_pair(path)[0].is_file():
+            problem = "is a folder" if path.is_dir() else "does not exist"
+            raise ReflectometerError(f"{path} {problem}: give a WAV, SigMF or raw file")
+        path = sigmf_pair(path)[0]
+    suffix = path.suffix.lower()
+    orphan = suffix == sigmf.DATA and sample_format and not sigmf_pair(path)[0].exists()
+    if (suffix in _SIGMF and not orphan) or suffix in _SOUND:
+        if sample_format:
+            warn(f"{path} states its own sample format, so {sample_format} is not used")
+    elif sample_format or raw.is_pipe(path):
+        return _open_raw(path, sample_rate, channels, sample_format)
+    if raw.is_pipe(path):
+        raise ReflectometerError(f"{path} is a pipe, and only raw samples can be read from one")
+    return sigmf.open_sigmf(path, sample_rate) if suffix in _SIGMF else open_sound(path)
+
+
+def _open_raw(
+    path: Path, sample_rate: float | None, channels: int | None, sample_format: str | None
+) -> Recording:
+    if sample_format and sample_rate and channels:
+        return raw.open_raw(path, raw.SampleFormat.named(sample_format), channels, sample_rate)
+    given = {"--format": sample_format, "--rate": sample_rate, "--channels": channels}
+    missing = " and ".join(option for option, value in given.items() if not value)
+    raise ReflectometerError(
+        f"{path} holds raw samples, which say nothing of themselves: give {missing}"
+    )
+
+
+def _check(
+    recording: Recording, rate: float | None, channels: int | None, counts: set[int]
+) -> None:
+    name = recording.name
+    if rate is not None and not math.isclose(rate, recording.sample_rate, rel_tol=1e-9):
+        raise ReflectometerError(
+            f"{name} has a sample rate of {format_quantity(recording.sample_rate, 'Hz')}, not "
+            f"{format_quantity(rate, 'Hz')}: correct the rate, or leave it out"
+        )
+    if channels is not None and channels not in counts:
+        raise ReflectometerError(
+            f"{name} has {recording.channels} channel(s), not {channels}: correct the number, or "
+            "choose among them with --use-channels"
+        )
+    if recording.channels > limits.MAX_CHANNELS:
+        raise ReflectometerError(
+            f"{name} has {recording.channels} channels: choose at most {limits.MAX_CHANNELS} "
+            "with --use-channels"
+        )
+
+
+def _with_clip_level(recording: Recording) -> Recording:
+    """Floating-point samples usually have full scale 1, but some programs keep ADC counts."""
+    if recording.clip_level is not None:
+        return recording
+    start = next(recording.chunks(0, 2**14), []) if recording.total_samples else []
+    for channel in start:
+        peaks = np.maximum(np.abs(channel.real), np.abs(channel.imag))
+        if np.mean(np.isfinite(peaks) & (peaks > 1.1)) > 0.05:
+            warn(
+                f"{recording.name} goes well past 1, so its full scale, where it clips, is unknown"
+            )
+            return replace(recording, clip_level=math.inf)
+    return replace(recording, clip_level=CLIP_LEVEL)

@@ -1,0 +1,104 @@
+"""Keeping a measurement's samples as SigMF."""
+
+import json
+import math
+from collections.abc import Sequence
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from reflectometer import __version__
+from reflectometer.formats.atomic import check_writable, reporting, write_atomically
+from reflectometer.formats.paths import user_path
+from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META
+
+
+class SigmfWriter:
+    """Writes NAME.sigmf-meta and NAME.sigmf-data, with the samples exactly as they came.
+
+    Nothing is touched before the first samples, and from then on the pair can be read, even
+    if the process is killed.
+    """
+
+    def __init__(
+        self,
+        path: str | Path,
+        channels: int,
+        sample_rate: float,
+        complex_input: bool,
+        *,
+        frequency_hz: float | None = None,
+        center_hz: float | None = None,
+        if_hz: float | None = None,
+        start_time: float | None = None,
+        clip_level: float | None = None,
+        look_ahead: bool = True,
+    ) -> None:
+        self.meta_path, self.data_path = sigmf_pair(path)
+        check_writable(self.meta_path)
+        check_writable(self.data_path)
+        self._dtype = np.dtype("<c8" if complex_input else "<f4")
+        self._file: BinaryIO | None = None
+        facts = {
+            "core:version": "1.2.0",
+            "core:datatype": "cf32_le" if complex_input else "rf32_le",
+            "core:num_channels": channels,
+            "core:sample_rate": sample_rate,
+            "core:recorder": f"gr-reflectometer {__version__}",
+            "core:extensions": [{"name": "reflectometer", "version": "1.0.0", "optional": True}],
+            "reflectometer:frequency_hz": frequency_hz,
+            "reflectometer:if_hz": if_hz,
+            "reflectometer:clip_level": 0 if clip_level == math.inf else clip_level,
+            "reflectometer:look_ahead": look_ahead,
+        }
+        capture = {
+            "core:sample_start": 0,
+            "core:frequency": center_hz,
+            "core:datetime": None if start_time is None else _iso_time(start_time),
+        }
+        self._meta: dict[str, Any] = {
+            "global": _known(facts),
+            "captures": [_known(capture)],
+            "annotations": [],
+        }
+
+    def write(self, channels: Sequence[np.ndarray]) -> None:
+        with reporting(self.data_path):
+            if self._file is None:
+                self._file = self.data_path.open("wb")
+                self._write_meta()
+            self._file.write(np.stack(channels, axis=-1).astype(self._dtype, copy=False).data)
+            self._file.flush()
+
+    def annotate(self, annotations: Sequence[dict], facts: dict[str, Any] | None = None) -> None:
+        """Add SigMF annotations and global keys. They are written on closing."""
+        self._meta["annotations"] += annotations
+        self._meta["annotations"].sort(key=lambda one: one["core:sample_start"])
+        self._meta["global"] |= facts or {}
+
+    def close(self) -> None:
+        """May be called again, after more annotations."""
+        if self._file is not None:
+            with reporting(self.data_path):
+                self._file.close()
+            self._write_meta()
+
+    def _write_meta(self) -> None:
+        write_atomically(self.meta_path, json.dumps(self._meta, indent=2) + "\n")
+
+
+def sigmf_pair(path: str | Path) -> tuple[Path, Path]:
+    """Return the metadata and data files of NAME, which may carry any SigMF extension."""
+    path = user_path(path)
+    stem = path.with_suffix("") if path.suffix.lower() in (META, DATA, ARCHIVE) else path
+    return Path(f"{stem}{META}"), Path(f"{stem}{DATA}")
+
+
+def _iso_time(unix_time: float) -> str:
+    return datetime.fromtimestamp(unix_time, timezone.utc).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+def _known(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value is not None}
