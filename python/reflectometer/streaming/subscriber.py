@@ -1,0 +1,167 @@
+"""Receiving points from publishers that may restart, fall silent or send nonsense."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from reflectometer.errors import ReflectometerError, warn
+from reflectometer.streaming import curve, endpoints, wire
+from reflectometer.streaming.wire import Delivery
+
+MAX_MESSAGE_BYTES = 2**18  # twice the largest batch
+_MAX_NAMES = 1000  # instruments whose seq we follow on one endpoint
+_BURST = 256  # messages taken from one endpoint before the next has its turn
+_GIVEN_UP = 0.5  # seconds after which ZeroMQ would have begun to reconnect, if it meant to
+_REFUSALS = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+
+
+class Subscriber:
+    """Takes JSON points and binary batches from one endpoint or several. Use it from one thread.
+
+    `name` picks one instrument. `server_key` is the publisher's public CURVE key file, and `key`
+    our own secret one. `lost` counts the points missing from gaps in `seq`, and `malformed` the
+    messages that were passed over.
+    """
+
+    def __init__(
+        self,
+        endpoint: str | Sequence[str] = endpoints.DEFAULT_ENDPOINT,
+        *,
+        name: str | None = None,
+        server_key: str | Path | None = None,
+        key: str | Path | None = None,
+    ) -> None:
+        self.lost = self.malformed = 0
+        self._name = wire.check_name(name) if name else ""
+        options = curve.client_options(server_key, key)
+        given = [endpoint] if isinstance(endpoint, str) else endpoint
+        self._context = zmq.Context()
+        self._links: list[_Link] = []
+        try:
+            for one in dict.fromkeys(map(endpoints.full_endpoint, given)):
+                self._links.append(_Link(self._context, one, self._name, options))
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> "Subscriber":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def receive(self, timeout: float = 0.1) -> list[Delivery]:
+        """Return what has arrived, after waiting up to `timeout` seconds for the first of it."""
+        deadline = time.monotonic() + timeout
+        while True:
+            found = [one for link in self._links for one in self._take(link)]
+            left = deadline - time.monotonic()
+            if found or left <= 0:
+                return _joined(found)
+            sockets = [(link.socket, zmq.POLLIN) for link in self._links]
+            zmq.zmq_poll(sockets, int(1000 * min(left, 0.1)) + 1)
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+    def _take(self, link: "_Link") -> list[Delivery]:
+        found = []
+        for frames in link.messages():
+            try:
+                delivery = wire.decode(frames)
+            except ReflectometerError as error:
+                if not self.malformed:
+                    warn(f"passing over malformed messages from {link.endpoint}: {error}")
+                self.malformed += 1
+                continue
+            if self._name in ("", delivery.name):  # Topics match by prefix, names exactly.
+                self.lost += link.gap_before(delivery)
+                found.append(delivery)
+        return found
+
+
+class _Link:
+    """The connection to one endpoint.
+
+    ZeroMQ reconnects by itself, except after an oversized message or a refused handshake.
+    """
+
+    def __init__(self, context: zmq.Context, endpoint: str, name: str, options: dict) -> None:
+        self.endpoint = endpoint
+        self.socket = context.socket(zmq.SUB)
+        self.socket.maxmsgsize = MAX_MESSAGE_BYTES
+        for option, value in options.items():
+            self.socket.setsockopt(option, value)
+        for kind in (wire.POINT_TOPIC, wire.BATCH_TOPIC):
+            self.socket.subscribe(kind + name.encode())
+        endpoints.keep_alive(self.socket)
+        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECTED | _REFUSALS
+        self._monitor = self.socket.get_monitor_socket(events)
+        self._down_since = np.inf
+        self._refusals = 0
+        self._next_seq: dict[str, int] = {}
+        endpoints.connect(self.socket, endpoint)
+
+    def messages(self) -> list[list[bytes]]:
+        self._watch()
+        messages: list[list[bytes]] = []
+        try:
+            while len(messages) < _BURST:
+                messages.append(self.socket.recv_multipart(zmq.NOBLOCK))
+        except zmq.Again:
+            if time.monotonic() - self._down_since > _GIVEN_UP:
+                self._reconnect()  # Only now, since it discards what is queued.
+        return messages
+
+    def gap_before(self, delivery: Delivery) -> int:
+        """Joining late is no loss, and a seq that goes back is a publisher that restarted."""
+        expected = self._next_seq.pop(delivery.name, delivery.first_seq)
+        if len(self._next_seq) >= _MAX_NAMES:
+            del self._next_seq[next(iter(self._next_seq))]
+        self._next_seq[delivery.name] = delivery.first_seq + len(delivery.points)
+        return max(delivery.first_seq - expected, 0)
+
+    def _watch(self) -> None:
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            if not event & _REFUSALS:
+                self._down_since = time.monotonic() if event == zmq.EVENT_DISCONNECTED else np.inf
+                continue
+            self._refusals += 1
+            if self._refusals == 2:  # One may be a publisher that was just closing.
+                warn(f"{self.endpoint} refuses us: check the keys, and that it is a publisher")
+
+    def _reconnect(self) -> None:
+        self._down_since = np.inf
+        with suppress(zmq.ZMQError):
+            self.socket.disconnect(self.endpoint)
+        self.socket.connect(self.endpoint)
+
+
+def _joined(deliveries: list[Delivery]) -> list[Delivery]:
+    """Merge single points that follow each other, so that callers can work on arrays."""
+    runs = groupby(
+        enumerate(deliveries),
+        lambda item: (item[1].name, item[1].first_seq - item[0]) if item[1].sent else item[0],
+    )
+    joined = []
+    for _, run in runs:
+        first, *rest = (delivery for _, delivery in run)
+        if rest:
+            points = np.frombuffer(
+                bytearray().join(one.points.data for one in (first, *rest)), first.points.dtype
+            )
+            sent = [record for one in (first, *rest) for record in one.sent or ()]
+            first = Delivery(first.name, first.first_seq, points, sent)
+        joined.append(first)
+    return joined
