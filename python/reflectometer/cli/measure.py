@@ -1,0 +1,90 @@
+"""`reflectometer measure`: rho and VSWR at one frequency."""
+
+from dataclasses import asdict
+
+import click
+
+from reflectometer import limits
+from reflectometer.cli.device_options import Tone, tone_options
+from reflectometer.cli.feed import Feed, record_option
+from reflectometer.cli.gain_options import GainOptions, gain_options
+from reflectometer.cli.output import Output, OutputOptions, output_options
+from reflectometer.cli.parameters import Count, Quantity
+from reflectometer.cli.signal_options import SignalOptions, signal_options
+from reflectometer.cli.sources import SOURCE_HELP, open_source, source_argument, tone_frequency
+
+
+@click.command(epilog=SOURCE_HELP)
+@source_argument
+@signal_options
+@gain_options
+@click.option(
+    "--frequency",
+    type=Quantity("Hz", positive=True),
+    help="The measurement frequency: it labels the points and picks the calibration's gains.",
+)
+@tone_options
+@click.option(
+    "--average",
+    type=Count(1, limits.MAX_AVERAGE),
+    default=1,
+    metavar="N",
+    help="Make each point from so many windows, without those that are flagged.",
+)
+@click.option(
+    "--drift-tolerance",
+    type=Quantity(),
+    default=0.002,
+    show_default=True,
+    help="The relative drift of a tap's gain that is not yet flagged as inconsistent.",
+)
+@record_option
+@output_options
+def measure(
+    spec: tuple[str, ...],
+    signal: SignalOptions,
+    gains: GainOptions,
+    frequency: float | None,
+    tone: Tone | None,
+    average: int,
+    drift_tolerance: float,
+    record: str | None,
+    output: OutputOptions,
+) -> None:
+    """Measure rho and VSWR at one frequency.
+
+    A recording is measured to its end, and a live or simulated source until --samples or Ctrl-C.
+    """
+    source = open_source(spec, signal, frequency_hz=frequency, tone=tone)
+    settings = signal.settings(source, average=average)
+    calibration = gains.calibration(default=source.calibration)
+    in_use = {key: getattr(settings, key) for key in ("channels", "sample_rate", "complex_input")}
+    calibration.check_use(**in_use | {"if_hz": settings.if_hz} | source.settings)
+    frequency = tone_frequency(source, settings, signal.skip)
+
+    from gnuradio import gr
+
+    from reflectometer.blocks.analyzer import Analyzer
+
+    analyzer = Analyzer(
+        **asdict(settings),
+        **source.timing(signal),
+        calibration=calibration,
+        frequency_hz=frequency,
+        drift_tolerance=drift_tolerance,
+        z0=output.z0,
+        average=average,
+    )
+    length = signal.length(source)
+    results = Output(
+        output,
+        total=length and length // (settings.window * average),
+        live=source.live,
+        corrected=calibration.corrects,
+        has_frequency=frequency is not None,
+    )
+    flowgraph, sink = gr.top_block("measure"), results.sink()
+    feed = Feed(flowgraph, source, signal, analyzer, record=record)
+    flowgraph.connect((analyzer, 4), sink)
+    with results:
+        feed.run(sink)

@@ -1,0 +1,83 @@
+"""Results as a table for people. Every uncertainty in it is for 95%."""
+
+import numpy as np
+
+from reflectometer.estimation.flags import flag_names
+from reflectometer.estimation.phasors import Phasors
+from reflectometer.estimation.points import pack_cov
+from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
+from reflectometer.estimation.uncertainty import ellipse, impedance_cov, vswr_interval
+from reflectometer.quantities import format_quantity
+
+_POINT_ROW = "{:>13}  {:>19} {:>7}  {:>7} {:>16}  {:>6}  {:>18} {:>7}  {}"
+_PHASOR_ROW = "{:>10} {:>12}  {:>7}  {:>10} {:>7} {:>9} {:>7}  {}"
+
+
+def point_header(points: np.ndarray) -> str:
+    first = "frequency" if points["sweep_count"][0] else "sample"
+    titles = "rho", "+/-95%", "VSWR", "95% interval", "RL/dB", "Z/ohm", "+/-95%", "flags"
+    return _POINT_ROW.format(first, *titles)
+
+
+def point_rows(points: np.ndarray) -> list[str]:
+    rho, cov, z0 = points["rho"], points["rho_cov_total"], points["z0"]
+    with np.errstate(all="ignore"):
+        low, high = (_texts(end, "#.5g") for end in vswr_interval(rho, cov))
+        columns = (
+            map(
+                _place, *(points[key].tolist() for key in ("sweep_count", "frequency_hz", "sample"))
+            ),
+            [_complex(value, "+.6f") for value in rho.tolist()],
+            _texts(ellipse(cov)[0], ".1e"),
+            _texts(vswr(rho), "#.5g"),
+            [f"{a} to {b}" if a != "-" else a for a, b in zip(low, high, strict=True)],
+            _texts(return_loss_db(rho), ".2f"),
+            [_complex(value, "#.5g") for value in impedance(rho, z0).tolist()],
+            _texts(ellipse(impedance_cov(rho, cov, z0))[0], ".2g"),
+            map(flag_words, points["flags"].tolist(), points["excluded"].tolist()),
+        )
+    return [_POINT_ROW.format(*row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def phasor_header() -> str:
+    titles = "sample", "IF/Hz", "channel", "amplitude", "dBFS", "phase/deg", "+/-95%", "flags"
+    return _PHASOR_ROW.format(*titles)
+
+
+def phasor_rows(phasors: Phasors) -> list[str]:
+    """Return a row for each channel of each window. The uncertainty is in units of full scale."""
+    labels, rows = phasors.labels, []
+    with np.errstate(all="ignore"):
+        u, cov = phasors.steady()
+        size, reach = np.abs(u), ellipse(pack_cov(cov))[0]
+        level, phase = 20 * np.log10(size), np.angle(u, deg=True)
+    for index, label in enumerate(labels):
+        shared = [label["sample"], *_texts(label["if_hz"], ".8g"), flag_words(label["flags"])]
+        columns = (size, "#.6g"), (level, ".2f"), (phase, ".3f"), (reach, ".1e")
+        cells = zip(*(_texts(values[index], form) for values, form in columns), strict=True)
+        for channel, values in enumerate(cells):
+            sample, if_hz, flags = shared if channel == 0 else ("", "", "")
+            rows.append(_PHASOR_ROW.format(sample, if_hz, channel, *values, flags).rstrip())
+    return rows
+
+
+def flag_words(flags: int, excluded: int = 0) -> str:
+    words = ", ".join(flag_names(flags)).replace("_", " ")
+    channels = ", ".join(str(j) for j in range(excluded.bit_length()) if excluded >> j & 1)
+    return f"{words} (channel {channels})" if channels else words
+
+
+def _place(in_sweep: int, frequency_hz: float, sample: int) -> str:
+    if in_sweep:
+        return format_quantity(frequency_hz, "Hz", 8)
+    return str(sample) if sample >= 0 else "-"
+
+
+def _texts(values: np.ndarray, form: str) -> list[str]:
+    return ["-" if value != value else format(value, form) for value in np.ravel(values).tolist()]
+
+
+def _complex(value: complex, form: str) -> str:
+    if not np.isfinite(value):
+        return "inf" if np.isinf(value) else "-"
+    return f"{value.real:{form}}{value.imag:+{form.lstrip('+')}}j"
