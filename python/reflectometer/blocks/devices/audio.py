@@ -1,0 +1,50 @@
+"""Sound cards, through gr-audio."""
+
+from collections.abc import Sequence
+
+from gnuradio import audio, gr
+
+from reflectometer.blocks.devices import alsa
+from reflectometer.blocks.devices.device import Device
+from reflectometer.errors import ReflectometerError
+
+_HIGHEST_RATE = 2**31 - 1  # gr-audio takes an int
+
+
+class SoundCard(Device):
+    kind = "audio"
+    default_rate = 48e3
+    advice = "`arecord -L` and `aplay -L` list the devices; write one like audio:hw:1,0"
+
+    def _open(self, address: str, channels: Sequence[int], rate: float) -> None:
+        whole_rate = min(max(round(rate), 1), _HIGHEST_RATE)
+        if _uses_alsa():
+            name = address or _default_device(self.transmit)
+            whole_rate = alsa.nearest_rate(name, whole_rate, self.transmit)
+        self.sample_rate = float(whole_rate)
+        self.block = (audio.sink if self.transmit else audio.source)(whole_rate, address, True)
+        # Asked for one input, gr-audio would give the mean of two.
+        stereo = not self.transmit and self._limits().max_streams() != 1
+        self.widen(2 if stereo else 1)
+
+    def widen(self, width: int) -> None:
+        limits = self._limits()
+        self.width = max(self.width, width, limits.min_streams())  # Many open only as a whole.
+        if 0 <= limits.max_streams() < self.width:
+            raise ReflectometerError(
+                f"{self.name} has {limits.max_streams()} input(s), numbered from 0, and "
+                f"{self.width} are needed: choose others, or a device with a stereo line input"
+            )
+
+    def _limits(self) -> gr.io_signature:
+        return self.block.input_signature() if self.transmit else self.block.output_signature()
+
+
+def _uses_alsa() -> bool:
+    module = gr.prefs().get_string("audio", "audio_module", "auto")
+    return module in ("auto", "alsa") and alsa.available()
+
+
+def _default_device(transmit: bool) -> str:
+    key = "default_output_device" if transmit else "default_input_device"
+    return gr.prefs().get_string("audio_alsa", key, "default")

@@ -1,0 +1,54 @@
+"""The ADALM-Pluto and other AD936x boards, through gr-iio's FMComms2 blocks."""
+
+import ctypes
+from collections.abc import Sequence
+
+from gnuradio import iio
+
+from reflectometer.blocks.devices import libiio
+from reflectometer.blocks.devices.device import Radio
+from reflectometer.errors import ReflectometerError
+
+_BUFFER = 32768  # samples
+_RATES = (520_834, 61_440_000)
+_RECEIVE_GAINS = (0.0, 62.0)  # what every band allows
+_TRANSMIT_GAINS = (-89.75, 0.0)  # an attenuator
+
+
+class Ad936x(Radio):
+    kind = "iio"
+    advice = "`iio_info -s` lists the devices; write one like iio:usb:1.4.5 or iio:ip:ADDRESS"
+
+    def _open(self, address: str, channels: Sequence[int], rate: float) -> None:
+        able = libiio.abilities(address)
+        if self.width > able.receivers:
+            raise ReflectometerError(
+                f"{self.name} has {able.receivers} receiver(s), numbered from 0, and {self.width} "
+                "are needed. A Pluto of revision C or D has two once it is set to 2r2t mode"
+            )
+        self.sample_rate = float(min(max(round(rate), _RATES[0]), _RATES[1]))
+        self.lo_ranges = [able.transmit_lo if self.transmit else able.receive_lo]
+        self.gain_range = _TRANSMIT_GAINS if self.transmit else _RECEIVE_GAINS
+        enabled = [True, True] * self.width  # I and Q of each channel
+        if self.transmit:
+            self.block = iio.fmcomms2_sink_fc32(address, enabled, _BUFFER, False)
+        else:
+            self.block = iio.fmcomms2_source_fc32(address, enabled, _BUFFER)
+        # Never destroyed: the destructor can wait for ever on a thread that has not seen a start.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self.block))
+        self.block.set_len_tag_key("")
+        self.block.set_samplerate(int(self.sample_rate))
+        self.block.set_filter_params("Auto", "", 0.0, 0.0)
+
+    def _set_lo(self, lo_hz: float, port: int) -> float:
+        if port == self.ports[0]:  # The channels share one LO.
+            self.block.set_frequency(round(lo_hz))
+        return lo_hz
+
+    def _set_gain(self, gain_db: float, port: int) -> float:
+        if self.transmit:
+            self.block.set_attenuation(port, -gain_db)
+            return gain_db
+        self.block.set_gain_mode(port, "manual")
+        self.block.set_gain(port, round(gain_db))
+        return float(round(gain_db))
