@@ -54,7 +54,8 @@ class RecordingSource(Block):
         self._waiting: list[np.ndarray] = []
         kind = np.complex64 if recording.complex_input else np.float32
         super().__init__("Recording Source", (), [kind] * recording.channels)
-        self.set_min_output_buffer(4 * self._size)
+        for port in range(recording.channels):
+            self.set_min_output_buffer(port, 4 * self._size)
         self.set_skip(skip)
 
     def set_repeat(self, repeat: bool) -> None:

@@ -61,6 +61,8 @@ class Feed:
         sinks = [sink, *self._sinks]
         try:
             run(self._flowgraph, lambda: all(one.ended for one in sinks) or until())
+            if not until():
+                self._source.check_end()
         except KeyboardInterrupt:
             if not self._endless:
                 raise
@@ -75,7 +77,7 @@ class Feed:
     def _insert(self, kind: Any, count: int) -> None:
         for channel, port in enumerate(self._ports):
             block = kind(np.dtype(self._kind).itemsize, count)
-            block.set_min_output_buffer(_BUFFER)
+            block.set_min_output_buffer(0, _BUFFER)
             self._flowgraph.connect(port, block)
             self._ports[channel] = (block, 0)
 

@@ -159,7 +159,7 @@ signal_options = bundle(
         "--use-channels",
         callback=_channel_list,
         metavar="J,...",
-        help="Use these channels of a recording, counted from 0, in this order.",
+        help="Use these channels of a recording or device, counted from 0, in this order.",
     ),
     device_options,
 )

@@ -1,6 +1,7 @@
 """SOURCE: a recording, the simulator or a device, as a block with one output a channel."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -42,6 +43,7 @@ class Source:
     settings: dict[str, Any] = field(default_factory=dict)  # for `Calibration.check_use`
     calibration: "Calibration | None" = None  # a simulator's true gains
     recording: Recording | None = None
+    check_end: Callable[[], None] = lambda: None  # raises if the samples ended too soon
 
     @property
     def look_ahead(self) -> bool:
@@ -69,12 +71,12 @@ def open_source(
     names = (spec,) if isinstance(spec, str) else spec
     name = names[0]
     if len(names) == 1 and devices.is_device(name):
-        _refuse_file_options(name, options)
+        _refuse("--iq", options.iq, name)
         return devices.open_source(name, options, frequency_hz=frequency_hz, tone=tone)
     if tone is not None:
         raise ReflectometerError(f"--stimulus goes with a sound card or an SDR, not with {name}")
     if len(names) == 1 and simulator.is_simulator(name):
-        _refuse_file_options(name, options)
+        _refuse("--use-channels", options.use_channels, name)
         return simulator.open_source(name, options, frequency_hz=frequency_hz)
     return _recorded(name if len(names) == 1 else names, options, frequency_hz)
 
@@ -140,7 +142,6 @@ def _first_if(recording: Recording, settings: SignalSettings, skip: int) -> floa
     return None
 
 
-def _refuse_file_options(name: str, options: SignalOptions) -> None:
-    given = {"--use-channels": options.use_channels, "--iq": options.iq}
-    for option in (option for option, value in given.items() if value):
-        raise ReflectometerError(f"{option} is for recordings, not for {name}: leave it out")
+def _refuse(option: str, given: Any, name: str) -> None:
+    if given:
+        raise ReflectometerError(f"{option} does not apply to {name}: leave it out")

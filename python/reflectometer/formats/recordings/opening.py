@@ -50,8 +50,8 @@ def open_recording(
     stored = side_by_side([_open_file(one, sample_rate, each, sample_format) for one in paths])
     recording = pair_iq(stored) if iq else stored
     counts = {stored.channels, recording.channels}
-    if use_channels:
-        recording = choose_channels(recording, use_channels)
+    if use_channels is not None and np.size(use_channels):
+        recording = choose_channels(recording, np.ravel(use_channels).tolist())
     _check(recording, sample_rate, channels, counts | {recording.channels})
     return _with_clip_level(recording)
 

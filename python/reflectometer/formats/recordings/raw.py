@@ -3,8 +3,10 @@
 import os
 import re
 import select
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +71,8 @@ def open_raw(
     frame = sample_format.size * channels
     piped = is_pipe(path)
     pieces = [] if piped else [range(path.stat().st_size)] if spans is None else spans
-    total, spare = divmod(sum(map(len, pieces)), frame)
+    starts = list(accumulate(map(len, pieces), initial=0))
+    total, spare = divmod(starts[-1], frame)
     if spare:
         warn(
             f"{path} ends {spare} bytes into a frame of {frame}: it was cut short, or the format "
@@ -83,7 +86,7 @@ def open_raw(
         with path.open("rb") as file:
             for offset in range(start * frame, total * frame, size * frame):
                 wanted = min(size * frame, total * frame - offset)
-                data = _read_spans(file.fileno(), pieces, offset, wanted)
+                data = _read_spans(file.fileno(), pieces, starts, offset, wanted)
                 if len(data) < wanted:
                     raise ReflectometerError(f"{path} became shorter while it was being read")
                 yield sample_format.decode(data, channels)
@@ -105,13 +108,14 @@ def is_pipe(path: Path) -> bool:
     return path == STANDARD_INPUT or path.is_fifo() or path.is_char_device()
 
 
-def _read_spans(descriptor: int, spans: Sequence[range], offset: int, count: int) -> bytes:
-    """Read as if the spans were one file."""
+def _read_spans(
+    descriptor: int, spans: Sequence[range], starts: list[int], offset: int, count: int
+) -> bytes:
+    """Read as if the spans were one file, in which they begin at `starts`."""
     pieces = []
-    for span in spans:
-        if wanted := span[max(offset, 0) : max(offset + count, 0)]:
-            pieces.append(os.pread(descriptor, len(wanted), wanted.start))
-        offset -= len(span)
+    for index in range(bisect(starts, offset) - 1, bisect(starts, offset + count - 1)):
+        wanted = spans[index][max(offset - starts[index], 0) : offset + count - starts[index]]
+        pieces.append(os.pread(descriptor, len(wanted), wanted.start))
     return b"".join(pieces)
 
 

@@ -135,6 +135,9 @@ def _described(recording: Recording, facts: dict, captures: list[dict]) -> Recor
     if len(tunings) > 1:
         warn(f"{recording.name} was retuned on the way, so the frequency of its points is unknown")
     tuning = (tunings.pop() or None) if len(tunings) == 1 else None
+    for extension in _get(facts, "core:extensions", list | dict, []):
+        if isinstance(extension, dict) and extension.get("optional") is False:
+            warn(f"{recording.name} needs extension {extension.get('name')!r:.40}: ignored")
     stated = _number(facts, "reflectometer:frequency_hz")
     clip_level = _number(facts, "reflectometer:clip_level")
     return replace(
@@ -159,7 +162,12 @@ def _start_time(recording: Recording, starts: list[int], captures: list[dict]) -
         except ValueError:
             warn(f"{recording.name}: {text!r:.40} is not an ISO 8601 time, so points get no time")
             return None
-    if times and max(times) - min(times) > 0.1:
+    lost = {
+        _count(capture, "core:global_index") - start
+        for start, capture in zip(starts, captures, strict=True)
+        if "core:global_index" in capture
+    }
+    if len(lost) > 1 or (times and max(times) - min(times) > 0.1):
         warn(f"{recording.name} has gaps between its captures, so points get no time")
         return None
     return times[0] if times else None
