@@ -1,0 +1,110 @@
+"""The recent points of a stream, in bounded memory, between a flowgraph and its displays."""
+
+import threading
+
+import numpy as np
+
+from reflectometer import limits
+from reflectometer.analysis.selection import in_order, newest_by
+from reflectometer.estimation.points import blank_points
+from reflectometer.estimation.settings import whole_number
+
+DEFAULT_LENGTH = 1000
+_MAX_CHUNKS = 256
+
+
+class History:
+    """Keeps the sweep under way and the one before it, or else the last `length` points.
+
+    One thread adds while another reads. Sorting is left to the reader, outside the lock, so
+    the measurement does not wait for a display.
+    """
+
+    def __init__(self, length: int = DEFAULT_LENGTH) -> None:
+        self._length = whole_number(length, "the history, in points,", 1, limits.MAX_POINTS)
+        self._lock = threading.Lock()
+        self.received = 0  # points so far; a reader sees from it whether anything is new
+        self.clear()
+
+    @classmethod
+    def of(cls, points: np.ndarray) -> "History":
+        """Hold a file's points, whose sweep positions need not be known."""
+        history = cls(limits.MAX_POINTS)
+        history._chunks = [in_order(points)]
+        history.received = history._held = len(points)
+        return history
+
+    def clear(self) -> None:
+        with self._lock:
+            self._run = 0
+            self._chunks = [blank_points(0)]
+            self._held = 0
+            self._previous = blank_points(0)
+
+    def add(self, points: np.ndarray) -> None:
+        """Take points, which the caller must not change afterwards."""
+        if len(points) == 0:
+            return
+        count = points["sweep_count"].astype(np.uint64)
+        runs = np.where(count > 1, points["sweep_id"] + (count << np.uint64(32)), 0)
+        starts = [0, *(np.flatnonzero(runs[1:] != runs[:-1]) + 1)][-2:]
+        with self._lock:
+            for start, end in zip(starts, [*starts[1:], len(points)], strict=True):
+                self._extend(int(runs[start]), points[start:end])
+            self.received += len(points)
+
+    def shown(self) -> np.ndarray:
+        """Return what to draw: a new sweep wipes over the last one of the same frequencies."""
+        current, previous = self._read()
+        if _continues(previous, current):
+            current = newest_by(np.concatenate([previous, current]), "sweep_index")
+        return in_order(current) if self._run else current
+
+    def settled(self) -> np.ndarray:
+        """Return what to save, which is never a mixture of two sweeps."""
+        current, previous = self._read()
+        if not _reaches_end(current) and _continues(previous, current):
+            current = previous
+        return in_order(current) if self._run else current
+
+    def _extend(self, run: int, points: np.ndarray) -> None:
+        if run != self._run:
+            finished = self._joined(self._chunks, self._run)
+            if _reaches_end(finished) or not run:
+                self._previous = finished if run else blank_points(0)
+            self._run, self._chunks, self._held = run, [], 0
+        self._chunks.append(points)
+        self._held += len(points)
+        room = min(int(points["sweep_count"][0]), limits.MAX_POINTS) if run else self._length
+        if self._held > 2 * room:
+            self._chunks = [self._joined(self._chunks, run).copy()]
+            self._held = len(self._chunks[0])
+        elif len(self._chunks) % _MAX_CHUNKS == 0:
+            recent = _MAX_CHUNKS // 2
+            self._chunks[-recent:] = [np.concatenate(self._chunks[-recent:])]
+
+    def _read(self) -> tuple[np.ndarray, np.ndarray]:
+        with self._lock:
+            chunks, run, previous = list(self._chunks), self._run, self._previous
+        return self._joined(chunks, run), previous
+
+    def _joined(self, chunks: list[np.ndarray], run: int) -> np.ndarray:
+        points = np.concatenate(chunks)
+        if run:
+            return newest_by(points, "sweep_index")[: limits.MAX_POINTS]
+        return points[-self._length :]
+
+
+def _reaches_end(sweep: np.ndarray) -> bool:
+    return len(sweep) > 0 and 1 < sweep["sweep_count"][-1] == sweep["sweep_index"][-1] + 1
+
+
+def _continues(previous: np.ndarray, current: np.ndarray) -> bool:
+    """Tell whether two sweeps have the same frequencies, as far as both have come."""
+    if not (len(previous) and len(current)):
+        return False
+    indices = previous["sweep_index"], current["sweep_index"]
+    _, before, now = np.intersect1d(*indices, assume_unique=True, return_indices=True)
+    return previous["sweep_count"][0] == current["sweep_count"][0] and np.array_equal(
+        previous["frequency_hz"][before], current["frequency_hz"][now]
+    )

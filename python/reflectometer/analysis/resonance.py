@@ -1,0 +1,121 @@
+"""Matched bands, resonances and Q. Each takes trusted points in rising order of frequency."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from reflectometer.analysis.selection import runs
+from reflectometer.estimation.reflection import impedance, rho_magnitude
+
+_SIGNIFICANT = 4.0  # sigmas
+_ROUNDING = 1e-9
+_OVERDAMPED = 0.5  # With less Q than this nothing rings.
+_NEAR = 0.25  # Q is fitted to the points whose mismatch to the middle one is below this
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where the VSWR stays under a limit. An end is None if it lies outside the sweep."""
+
+    low_hz: float | None
+    high_hz: float | None
+    inside: slice  # the points
+
+
+@dataclass(frozen=True)
+class Resonance:
+    """A frequency of zero reactance. The reactance rises through a series resonance."""
+
+    frequency_hz: float
+    kind: str  # "series" or "parallel"
+    resistance: float
+    index: int  # of the nearest point
+
+
+def noise_of(points: np.ndarray) -> np.ndarray:
+    """Return the sigma of each part of rho: as measured, or else from the trace's roughness."""
+    order = 6  # Differences this high leave little of a smooth trace.
+    rough = np.abs(np.diff(points["rho"], order))
+    typical = math.sqrt(math.log(4) * math.comb(2 * order, order))  # their median in unit noise
+    guess = np.median(rough) / typical if len(rough) > order else 0.0
+    cov = points["rho_cov"]
+    return np.nan_to_num(np.sqrt(np.abs(cov[:, 0] + cov[:, 2]) / 2), nan=guess) + _ROUNDING
+
+
+def matched_bands(points: np.ndarray, vswr_limit: float) -> list[Band]:
+    """Return the bands under `vswr_limit`, less those that only noise cuts from a larger one."""
+    frequency = points["frequency_hz"]
+    excess = np.abs(points["rho"]) - rho_magnitude(vswr_limit)
+    clear = excess < -_SIGNIFICANT * noise_of(points)
+    clear[np.argmin(excess)] = True
+
+    def edge(after: int) -> float | None:
+        if after in (0, len(points)):
+            return None
+        pair = slice(after - 1, after + 1)
+        return _where_zero(excess[pair], frequency[pair])
+
+    return [Band(edge(a), edge(b), slice(a, b)) for a, b in runs(excess <= 0) if clear[a:b].any()]
+
+
+def resonances(points: np.ndarray) -> list[Resonance]:
+    """Return where the reactance changes sign by more than its noise."""
+    height = points["rho"].imag
+    clear = np.flatnonzero(np.abs(height) > _SIGNIFICANT * noise_of(points))
+    found = []
+    for turn in np.flatnonzero(np.diff(height[clear] > 0)):
+        first, last = clear[turn], clear[turn + 1]
+        crossings = first + np.flatnonzero(np.diff(height[first : last + 1] > 0))
+        found.append(_resonance(points, int(crossings[len(crossings) // 2]), height[last] > 0))
+    return found
+
+
+def _resonance(points: np.ndarray, before: int, rising: bool) -> Resonance:
+    # Z runs straight through a series resonance, and Y through a parallel one.
+    pair = points[before : before + 2]
+    z0, frequency = pair["z0"][0], pair["frequency_hz"]
+    straight = impedance(pair["rho"] if rising else -pair["rho"], 1)
+    if not np.isfinite(straight).all():
+        straight = np.nan + 1j * pair["rho"].imag
+    at, real = _where_zero(straight.imag, frequency), _where_zero(straight.imag, straight.real)
+    resistance = z0 * (real if rising else 1 / real if real else math.inf)
+    nearest = before + int(at > frequency.mean())
+    return Resonance(at, "series" if rising else "parallel", float(resistance), nearest)
+
+
+def _where_zero(y: np.ndarray, x: np.ndarray) -> float:
+    return float(x[0] + (x[1] - x[0]) * y[0] / (y[0] - y[1]))
+
+
+def quality_factor(points: np.ndarray, index: int) -> float | None:
+    """Return the load's own (unloaded) Q at a point, or None if the trace does not show it.
+
+    Q = f |dZ/df| / 2R = f |d rho/df| / (1 - |rho|^2). This is wL/R for an R-L-C, and changes
+    neither with the reference impedance nor with a lossless transformer before the load.
+    """
+    middle, centre_hz = points["rho"][index], points["frequency_hz"][index]
+    if not (0 < index < len(points) - 1 and len(points) >= 5 and abs(middle) < 1):
+        return None
+    near = points[_neighbourhood(points["rho"], index)]
+    near = near[near["frequency_hz"] > 0]
+    if len(near) < 4:
+        return None
+    # Every resonator traces a circle, rho = (a + b x) / (1 + c x), which also bridges a coarse
+    # grid. Here x is the detuning, whose slope by log f is 2.
+    rho, ratio = near["rho"], near["frequency_hz"] / centre_hz
+    scale = np.abs(ratio - 1 / ratio).max()
+    x = (ratio - 1 / ratio) / scale
+    (a, b, c), *_ = np.linalg.lstsq(np.stack([x**0, x, -x * rho], axis=1), rho, rcond=None)
+    misfit = np.sqrt(np.sum(np.abs((a + b * x) / (1 + c * x) - rho) ** 2) / (len(rho) - 3))
+    if not min(np.std(rho), 1 - abs(a)) > _SIGNIFICANT * misfit + _ROUNDING:
+        return None
+    q = float(2 * abs(b - a * c) / scale / (1 - abs(a) ** 2))
+    return q if q >= _OVERDAMPED else None
+
+
+def _neighbourhood(rho: np.ndarray, index: int) -> slice:
+    far = np.abs(rho - rho[index]) > _NEAR * np.abs(1 - rho * rho[index].conjugate())
+    distances = np.abs(np.flatnonzero(far) - index)
+    reach = max(distances.min(initial=len(rho)) - 1, 2)
+    return slice(max(index - reach, 0), index + reach + 1)

@@ -1,0 +1,60 @@
+"""Choosing points: those to trust, those that make up a sweep, and those worth drawing."""
+
+import numpy as np
+
+from reflectometer.estimation.flags import Flag
+
+
+def trusted(points: np.ndarray) -> np.ndarray:
+    """Return which points figures may rest on. Leaving out a faulty tap spoils none."""
+    doubts = points["flags"] | Flag.CHANNEL_EXCLUDED.value != Flag.CHANNEL_EXCLUDED.value
+    return np.isfinite(points["rho"]) & ~doubts
+
+
+def is_sweep(points: np.ndarray) -> bool:
+    """Tell points across a band from a log of one frequency."""
+    frequency = points["frequency_hz"][np.isfinite(points["frequency_hz"])]
+    if len(frequency) == 0:
+        return False
+    if (points["sweep_count"] > 1).any():
+        return True
+    # A tracked tone wanders, so a log's frequencies need not be equal.
+    tolerance = 0.01 * abs(frequency[0]) if (points["sample"] >= 0).all() else 0
+    return len(frequency) == 1 or bool(np.ptp(frequency) > tolerance)
+
+
+def newest_by(points: np.ndarray, field: str) -> np.ndarray:
+    """Return the last point for each value of `field`, in rising order of it."""
+    backwards = points[::-1]
+    return backwards[np.unique(backwards[field], return_index=True)[1]]
+
+
+def in_order(points: np.ndarray) -> np.ndarray:
+    """Return a sweep by frequency, with the newest reading of each. A log stays as it is."""
+    if not is_sweep(points):
+        return points
+    return newest_by(points[np.isfinite(points["frequency_hz"])], "frequency_hz")
+
+
+def best_index(points: np.ndarray) -> int:
+    """Return where |rho| is lowest, among the trusted points if there are any."""
+    magnitude = np.nan_to_num(np.abs(points["rho"]), nan=np.inf)
+    good = trusted(points)
+    return int(np.argmin(np.where(good, magnitude, np.inf) if good.any() else magnitude))
+
+
+def runs(chosen: np.ndarray) -> list[list[int]]:
+    """Return the start and stop of each run of true values."""
+    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def thinned(points: np.ndarray, limit: int) -> np.ndarray:
+    """Return the indices of at most about `limit` points that keep every dip, peak and flag."""
+    if len(points) <= limit:
+        return np.arange(len(points))
+    size = -(-3 * len(points) // limit)
+    starts = np.arange(0, len(points), size)
+    groups = np.minimum(starts[:, None] + np.arange(size), len(points) - 1)
+    magnitude = np.nan_to_num(np.abs(points["rho"]))[groups]
+    picks = [magnitude.argmin(1), magnitude.argmax(1), (points["flags"] != 0)[groups].argmax(1)]
+    return np.unique(np.append(starts + np.array(picks), [0, len(points) - 1]))

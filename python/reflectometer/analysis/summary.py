@@ -1,0 +1,66 @@
+"""The figures that people want from a sweep."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reflectometer.analysis.resonance import (
+    Band,
+    Resonance,
+    matched_bands,
+    quality_factor,
+    resonances,
+)
+from reflectometer.analysis.selection import best_index, in_order, is_sweep, trusted
+from reflectometer.analysis.wording import flag_counts
+from reflectometer.errors import ReflectometerError
+
+VSWR_LIMIT = 2.0
+
+
+@dataclass(frozen=True)
+class Summary:
+    points: np.ndarray  # all of them, in order
+    good: np.ndarray  # the trusted ones, on which the figures rest and into which indices point
+    swept: bool  # False for a log of one frequency, which has no bands, resonances or Q
+    best: int  # index of the lowest VSWR
+    vswr_limit: float
+    band: Band | None  # around the lowest VSWR
+    other_bands: list[Band]
+    resonances: list[Resonance]
+    q: float | None  # at the lowest VSWR
+
+    @property
+    def best_point(self) -> Any:
+        return self.good[self.best]
+
+    @property
+    def at_edge(self) -> bool:
+        """The true dip may lie outside the sweep."""
+        return self.swept and len(self.good) > 1 and self.best in (0, len(self.good) - 1)
+
+    def main_resonances(self, count: int) -> list[Resonance]:
+        """Return the best matched ones, in order of frequency."""
+        ranked = sorted(self.resonances, key=lambda found: abs(self.good["rho"][found.index]))
+        return sorted(ranked[:count], key=lambda found: found.frequency_hz)
+
+
+def summarise(points: np.ndarray, *, vswr_limit: float = VSWR_LIMIT) -> Summary:
+    if not vswr_limit > 1:
+        raise ReflectometerError(f"the VSWR limit must be above 1, not {vswr_limit:g}")
+    if len(points) == 0:
+        raise ReflectometerError("there are no points")
+    swept, points = is_sweep(points), in_order(points)
+    good = points[trusted(points)]
+    if len(good) == 0:
+        reasons = "; ".join(flag_counts(points)) or "none has a value"
+        raise ReflectometerError(f"none of the {len(points)} points can be trusted ({reasons})")
+    best = best_index(good)
+    if not swept:
+        return Summary(points, good, swept, best, vswr_limit, None, [], [], None)
+    bands = matched_bands(good, vswr_limit)
+    band = next((band for band in bands if band.inside.start <= best < band.inside.stop), None)
+    others = [other for other in bands if other is not band]
+    q = quality_factor(good, best)
+    return Summary(points, good, swept, best, vswr_limit, band, others, resonances(good), q)

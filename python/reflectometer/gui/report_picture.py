@@ -1,0 +1,175 @@
+"""A report as a picture: Smith chart, figures, VSWR, impedance and distance to fault."""
+
+import io
+import textwrap
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from reflectometer.analysis import report, smith
+from reflectometer.analysis.axes import abscissa
+from reflectometer.analysis.distance import Profile
+from reflectometer.analysis.selection import thinned, trusted
+from reflectometer.analysis.summary import Summary
+from reflectometer.analysis.traces import TRACES, Trace
+from reflectometer.analysis.wording import typeset
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.reflection import rho_magnitude
+from reflectometer.gui import colours
+
+KINDS = ("png", "svg", "pdf")
+_MOST_POINTS = 6000
+_STYLE = {
+    "font.size": 10,
+    "text.color": colours.INK,
+    "text.parse_math": False,  # A $ in a file's name is only a $.
+    "text.usetex": False,
+    "axes.edgecolor": colours.FAINT,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": colours.GRID,
+    "legend.fontsize": 9,
+    "legend.framealpha": 0.9,
+    "lines.linewidth": 1.8,
+    "svg.fonttype": "none",
+}
+
+
+def picture_kind(path: Path) -> str:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in KINDS:
+        raise ReflectometerError(f"{path}: a picture's name must end in .png, .svg or .pdf")
+    return kind
+
+
+def render(summary: Summary, profile: Profile | None, title: str, kind: str) -> bytes:
+    """Return the picture file's content. A PNG is 1280 by 720."""
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(12.8, 7.2), dpi=100)
+        printable = "".join(letter if letter.isprintable() else "?" for letter in title)
+        figure.text(0.02, 0.955, printable[-100:], size=14, weight="bold")
+        _draw_smith(figure.add_axes((0.02, 0.22, 0.405, 0.72)), summary)
+        _write_figures(figure, summary)
+        grid = figure.add_gridspec(
+            3 if profile else 2,
+            left=0.505,
+            right=0.98,
+            bottom=0.075,
+            top=0.93,
+            hspace=0.42 if profile else 0.28,
+        )
+        _draw_vswr(figure.add_subplot(grid[0]), summary)
+        _draw_impedance(figure.add_subplot(grid[1]), summary)
+        if profile:
+            _draw_profile(figure.add_subplot(grid[2]), profile)
+        figure.align_ylabels()
+        content = io.BytesIO()
+        figure.savefig(content, format=kind, dpi=100)
+    return content.getvalue()
+
+
+def _line(axes: Axes, rho: np.ndarray, colour: str, **style: object) -> None:
+    axes.plot(np.real(rho), np.imag(rho), color=colour, **style)
+
+
+def _draw_smith(axes: Axes, summary: Summary) -> None:
+    points = summary.points[thinned(summary.points, _MOST_POINTS)]
+    good = summary.good[thinned(summary.good, _MOST_POINTS)]
+    _line(axes, smith.grid(), colours.GRID, lw=0.8)
+    _line(axes, smith.RIM, colours.FAINT, lw=1)
+    for place, text in smith.labels(summary.best_point["z0"]):
+        axes.text(place.real, place.imag, text, size=8, c=colours.FAINT, ha="center", va="center")
+    circle, limit = smith.vswr_circle(summary.vswr_limit), f"VSWR {summary.vswr_limit:g}"
+    _line(axes, circle, colours.LIMIT, lw=1, ls="--", label=limit)
+    _line(axes, good["rho"], colours.CURVES[0], marker="." if len(good) < 30 else "")
+    if summary.swept and len(good) > 1:
+        _line(axes, good["rho"][0], colours.CURVES[0], marker="s", ms=5, ls="", label="start")
+    _line(axes, summary.best_point["rho"], colours.LIMIT, marker="o", ls="", label="lowest")
+    outline = smith.ellipses(summary.good[[summary.best]])
+    _line(axes, outline, colours.LIMIT, lw=1)
+    if len(flagged := points[points["flags"] != 0]):
+        _line(axes, flagged["rho"], colours.FLAGGED, marker="x", ls="", label="flagged")
+    reach = smith.reach(good["rho"])
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.legend(loc="upper left", frameon=False, borderpad=0, handlelength=1.5, borderaxespad=0.2)
+    axes.set_axis_off()
+
+
+def _write_figures(figure: Figure, summary: Summary) -> None:
+    height = 0.185
+    for heading, text in report.match_rows(summary):
+        lines = textwrap.wrap(typeset(text), 50)
+        figure.text(0.02, height, heading, color=colours.FAINT, va="top")
+        figure.text(0.12, height, "\n".join(lines), va="top")
+        height -= 0.01 + 0.024 * len(lines)
+
+
+def _draw_trace(axes: Axes, summary: Summary, trace: Trace) -> None:
+    points = summary.points[thinned(summary.points, _MOST_POINTS)]
+    across, curves, flagged = abscissa(summary.points), trace.curves(points), points["flags"] != 0
+    x = across.positions[thinned(summary.points, _MOST_POINTS)]
+    usable = trusted(points)
+    low, high = trace.limits(trace.curves(points[usable]), anchored=summary.swept)
+    for curve, colour in zip(curves, colours.CURVES, strict=False):
+        edges = np.clip([curve.low, curve.high], 2 * low - high, 2 * high - low)
+        axes.fill_between(x, *edges, usable, color=colour, alpha=colours.BAND_OPACITY, lw=0)
+        marker = "." if len(points) < 30 else ""
+        axes.plot(x[usable], curve.value[usable], color=colour, marker=marker, label=curve.name)
+        crosses = np.clip(curve.value[flagged], low, high)
+        axes.plot(x[flagged], crosses, "x", color=colours.FLAGGED, clip_on=False)
+    axes.set(xlabel=across.label, ylabel=trace.label, ylim=(low, high))
+    if np.ptp(x) > 0:
+        axes.set_xlim(x.min(), x.max())
+    for axis, rule, count in ((axes.xaxis, across.ticks, 9), (axes.yaxis, trace.ticks, 8)):
+        start, end = axis.get_view_interval()
+        if ticks := rule(start, end, count):
+            axis.set_ticks(*zip(*ticks, strict=True))
+
+
+def _draw_vswr(axes: Axes, summary: Summary) -> None:
+    _draw_trace(axes, summary, TRACES["vswr"])
+    axes.axhline(rho_magnitude(summary.vswr_limit), color=colours.LIMIT, lw=1, ls="--")
+    if place := abscissa(summary.points).place:
+        best = summary.best_point
+        axes.plot(place(best["frequency_hz"]), abs(best["rho"]), "o", color=colours.LIMIT)
+
+
+def _draw_impedance(axes: Axes, summary: Summary) -> None:
+    _draw_trace(axes, summary, TRACES["impedance"])
+    axes.axhline(0, color=colours.FAINT, lw=0.8, zorder=1)
+    place = abscissa(summary.points).place
+    if place and (found := summary.main_resonances(report.LISTED)):
+        x = place(np.array([one.frequency_hz for one in found]))
+        axes.plot(x, 0 * x, "D", ms=4, color=colours.INK, label="resonance")
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncol=3,
+        frameon=False,
+        borderpad=0,
+        borderaxespad=0.3,
+    )
+
+
+def _draw_profile(axes: Axes, profile: Profile) -> None:
+    faults = profile.faults[: report.LISTED]
+    farthest = max((fault.distance_m for fault in faults), default=profile.range_m)
+    end = min(2 * farthest + 5 * profile.resolution_m, profile.range_m)
+    shown = profile.distance_m <= end
+    axes.plot(profile.distance_m[shown], profile.magnitude[shown], color=colours.CURVES[0])
+    for fault in faults:
+        top = (fault.distance_m, fault.magnitude)
+        axes.plot(*top, "v", color=colours.INK, ms=5, clip_on=False)
+        axes.annotate(report.metres(top[0]), top, (4, 4), textcoords="offset points", size=9)
+    scope = (
+        f"velocity factor {profile.velocity_factor:g}, "
+        f"resolution {report.metres(profile.resolution_m)}"
+    )
+    axes.set(xlabel=f"Distance (m) at {scope}", ylabel="Reflection, |rho|", xlim=(0, end))
+    axes.set_ylim(0, 1.25 * max(profile.magnitude.max(), 1e-3))
