@@ -1,0 +1,12 @@
+"""The VSWR in large figures."""
+
+from reflectometer.blocks.display import Display
+from reflectometer.gui.readout import ReadoutWidget
+
+
+class Readout(Display):
+    """Shows the newest point, or a sweep's lowest VSWR. `qwidget()` is the readout."""
+
+    def __init__(self, *, title: str = "") -> None:
+        super().__init__("Readout", history=1)
+        self.widget = ReadoutWidget(self.scene, str(title))

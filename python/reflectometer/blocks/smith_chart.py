@@ -1,0 +1,19 @@
+"""Points on a Smith chart."""
+
+from reflectometer.analysis.history import DEFAULT_LENGTH
+from reflectometer.analysis.summary import VSWR_LIMIT
+from reflectometer.blocks.display import Display
+from reflectometer.gui.smith_chart import SmithWidget
+
+
+class SmithChart(Display):
+    """Shows the latest sweep, or else the last `history` points. `qwidget()` is the chart."""
+
+    def __init__(
+        self, *, title: str = "", vswr_circle: float = VSWR_LIMIT, history: int = DEFAULT_LENGTH
+    ) -> None:
+        super().__init__("Smith Chart", history)
+        self.widget = SmithWidget(self.scene, str(title), float(vswr_circle))
+
+    def set_vswr_circle(self, vswr_circle: float) -> None:
+        self._set("vswr_circle", float(vswr_circle))

@@ -1,0 +1,62 @@
+"""Qt and pyqtgraph, imported in the order that they need, and labels that are safe for any text."""
+
+from collections.abc import Callable
+
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+# isort: split
+# pyqtgraph takes PyQt6 unless it finds PyQt5, which GNU Radio uses, already loaded.
+import pyqtgraph as pg
+
+from reflectometer.errors import ReflectometerError
+from reflectometer.gui import colours
+
+__all__ = ["Qt", "QtCore", "QtGui", "QtWidgets", "pg"]
+Qt = QtCore.Qt
+
+
+def require_application() -> None:
+    """Qt aborts the process if a widget is made before the application."""
+    if QtWidgets.QApplication.instance() is None:
+        raise ReflectometerError(
+            "a widget needs a Qt application: in GNU Radio Companion set Generate Options to "
+            "QT GUI, and in Python create a QApplication first"
+        )
+
+
+def label(text: str = "", *, wrap: bool = False, scale: float = 1) -> QtWidgets.QLabel:
+    """Return a label that never takes its text for HTML, and never widens its window."""
+    made = QtWidgets.QLabel()
+    made.setTextFormat(Qt.PlainText)
+    made.setText(text)
+    made.setWordWrap(wrap)
+    made.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
+    made.setFont(scaled_font(scale))
+    return made
+
+
+def scaled_font(scale: float, *, bold: bool = False) -> QtGui.QFont:
+    font = QtWidgets.QApplication.font()
+    font.setPixelSize(round(QtGui.QFontInfo(font).pixelSize() * scale))
+    font.setBold(bold)
+    return font
+
+
+def tint(widget: QtWidgets.QWidget, colour: str | None) -> None:
+    """Set the colour of a label's text; None is the theme's."""
+    style = f"QLabel {{ color: {colour} }}" if colour else ""
+    if widget.styleSheet() != style:
+        widget.setStyleSheet(style)
+
+
+def on_paper(frame: QtWidgets.QFrame) -> None:
+    """Give a frame the plots' background, whatever the desktop's theme."""
+    frame.setObjectName("paper")
+    frame.setStyleSheet(f"#paper {{ background: {colours.PAPER}; border-radius: 4px }}")
+
+
+def button(text: str, tip: str, action: Callable[[], None]) -> QtWidgets.QPushButton:
+    made = QtWidgets.QPushButton(text, toolTip=tip)
+    made.setMinimumWidth(made.fontMetrics().horizontalAdvance(text) + 16)
+    made.clicked.connect(lambda: action())
+    return made

@@ -1,0 +1,94 @@
+"""A VSWR large enough to read from across the room, for tuning by hand."""
+
+import numpy as np
+
+from reflectometer.analysis import wording
+from reflectometer.analysis.selection import trusted
+from reflectometer.analysis.summary import VSWR_LIMIT
+from reflectometer.analysis.wording import typeset
+from reflectometer.estimation.points import blank_points
+from reflectometer.estimation.reflection import rho_magnitude
+from reflectometer.gui import colours
+from reflectometer.gui.qt import Qt, QtGui, QtWidgets, label, on_paper, scaled_font, tint
+from reflectometer.gui.scene import Scene
+
+_WIDEST = "95%: 1.00000 to 1.00000 "
+
+
+class _Dial(QtWidgets.QWidget):
+    """The number, as large as fits, over a bar of |rho| that shrinks towards a match."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.text, self.fraction, self.colour = wording.UNKNOWN, 0.0, colours.FAINT
+        self.setMinimumSize(110, 56)
+        self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
+
+    def paintEvent(self, event: QtGui.QPaintEvent) -> None:
+        painter, width, height = QtGui.QPainter(self), self.width(), self.height()
+        bar = max(height // 14, 6)
+        painter.fillRect(0, height - bar, width, bar, QtGui.QColor(colours.GRID))
+        painter.fillRect(
+            0, height - bar, int(width * self.fraction), bar, QtGui.QColor(self.colour)
+        )
+        font = scaled_font(1, bold=True)
+        font.setPixelSize(int(min(0.9 * (height - bar), 1.45 * width / max(len(self.text), 5))))
+        painter.setFont(font)
+        painter.setPen(QtGui.QColor(self.colour))
+        painter.drawText(0, 0, width, height - bar, Qt.AlignCenter, self.text)
+        painter.end()
+
+
+class ReadoutWidget(QtWidgets.QFrame):
+    """Shows the newest point, or in a sweep the active marker's."""
+
+    def __init__(self, scene: Scene, title: str = "") -> None:
+        super().__init__()
+        self.scene, self.title = scene, title
+        on_paper(self)
+        self.heading, self.dial = label(), _Dial()
+        self.heading.setFont(scaled_font(1, bold=True))
+        self.details, self.flags = label(scale=1.05), label(wrap=True)
+        self.details.setSizePolicy(QtWidgets.QSizePolicy.Fixed, QtWidgets.QSizePolicy.Preferred)
+        self.details.setFixedWidth(self.details.fontMetrics().horizontalAdvance(_WIDEST))
+        for text in (self.heading, self.details):
+            tint(text, colours.INK)
+        tint(self.flags, colours.FLAGGED)
+        layout = QtWidgets.QGridLayout(self, spacing=2)
+        layout.setHorizontalSpacing(16)
+        layout.addWidget(self.heading, 0, 0, 1, 2)
+        layout.addWidget(self.dial, 1, 0)
+        layout.addWidget(self.details, 1, 1)
+        layout.addWidget(self.flags, 2, 0, 1, 2)
+        layout.setColumnStretch(0, 1)
+        layout.setRowStretch(1, 1)
+        scene.changed.connect(self._draw)
+        self._draw()
+
+    def _draw(self) -> None:
+        index = self.scene.focus()
+        point = blank_points(1)[0] if index is None else self.scene.points[index]
+        where = f" at {wording.hertz(point['frequency_hz'])}"
+        what = "VSWR" + (where if np.isfinite(point["frequency_hz"]) else "")
+        self.heading.setText(f"{self.title}: {what}" if self.title else what)
+
+        magnitude = abs(point["rho"])
+        self.dial.text = typeset(wording.vswr_text(point))
+        self.dial.fraction = float(np.clip(np.nan_to_num(magnitude), 0, 1))
+        matched = magnitude <= rho_magnitude(VSWR_LIMIT)
+        sound = colours.LIMIT if matched else colours.INK
+        doubtful = colours.FLAGGED if point["flags"] else colours.FAINT
+        self.dial.colour = sound if trusted(point) else doubtful
+        self.dial.update()
+
+        interval = wording.interval_text(point)
+        lines = [
+            f"95%: {interval}" if interval else "Uncertainty unknown",
+            f"Z = {wording.impedance_text(point)}",
+            f"Return loss {wording.return_loss_text(point)}",
+            f"rho = {wording.rho_text(point)}",
+        ]
+        self.details.setText("No points yet" if index is None else typeset("\n".join(lines)))
+        reasons = "; ".join(wording.flag_reasons(point["flags"]))
+        self.flags.setText(f"Flagged: {reasons}")
+        self.flags.setVisible(bool(reasons))

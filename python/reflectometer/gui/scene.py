@@ -1,0 +1,77 @@
+"""What the displays show: the latest points, the markers and a reference trace."""
+
+import time
+
+import numpy as np
+
+from reflectometer.analysis.history import History
+from reflectometer.analysis.selection import best_index, is_sweep
+from reflectometer.estimation.points import blank_points
+from reflectometer.gui.qt import QtCore
+
+MARKERS = 3
+_FASTEST_MS, _SLOWEST_MS = 80, 2000
+_REST = 4  # times as long as drawing took: Python's lock belongs to the measurement
+
+
+class Scene(QtCore.QObject):
+    """Looks at a `History` on a timer, so points may arrive at any rate and on any thread."""
+
+    changed = QtCore.pyqtSignal()
+
+    def __init__(self, history: History) -> None:
+        super().__init__()
+        self.history = history
+        self.points = blank_points(0)
+        self.reference = blank_points(0)
+        self.swept = False
+        self.span: tuple[float, float] | None = None  # of a sweep that is still to arrive, in Hz
+        # Frequencies. Until it is placed, the first marker follows the lowest VSWR.
+        self.markers: list[float | None] = [None] * MARKERS
+        self.active = 0  # the marker that a click places
+        self._drawn: int | None = None
+        self._spent = time.thread_time()
+        self._timer = QtCore.QTimer(self, interval=_FASTEST_MS, timeout=self._look)
+        self._timer.start()
+
+    def invalidate(self) -> None:
+        """Ask for a redraw soon. Safe on any thread."""
+        self._drawn = None
+
+    def refresh(self) -> None:
+        self._drawn = self.history.received
+        self.points = self.history.shown()
+        self.swept = is_sweep(self.points)
+        self.changed.emit()
+
+    def place_marker(self, number: int, frequency_hz: float | None) -> None:
+        self.markers[number] = frequency_hz
+        if frequency_hz is not None:
+            self.active = number
+        self.changed.emit()
+
+    def hold(self, reference: np.ndarray) -> None:
+        self.reference = reference
+        self.changed.emit()
+
+    def marked(self, number: int) -> int | None:
+        """Return the index of a marker's point. Outside a sweep, the first marks the newest."""
+        wanted, frequency = self.markers[number], self.points["frequency_hz"]
+        if len(frequency) == 0 or (number > 0 and (wanted is None or not self.swept)):
+            return None
+        if not self.swept:
+            return len(frequency) - 1
+        if wanted is None:
+            return best_index(self.points)
+        return int(np.nanargmin(np.abs(frequency - wanted)))
+
+    def focus(self) -> int | None:
+        """Return the index of the point that a readout shows."""
+        index = self.marked(self.active)
+        return self.marked(0) if index is None else index
+
+    def _look(self) -> None:
+        spent, self._spent = time.thread_time() - self._spent, time.thread_time()
+        self._timer.setInterval(int(np.clip(1000 * _REST * spent, _FASTEST_MS, _SLOWEST_MS)))
+        if self._drawn != self.history.received:
+            self.refresh()

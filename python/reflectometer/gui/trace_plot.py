@@ -1,0 +1,187 @@
+"""One quantity against frequency or time, with its 95% band."""
+
+from itertools import zip_longest
+
+import numpy as np
+
+from reflectometer.analysis.axes import TickRule, abscissa, even_ticks
+from reflectometer.analysis.selection import is_sweep, runs, thinned, trusted
+from reflectometer.analysis.summary import VSWR_LIMIT
+from reflectometer.analysis.traces import TRACES, Curve, Trace
+from reflectometer.estimation.reflection import rho_magnitude
+from reflectometer.gui import colours
+from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
+from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, tint
+from reflectometer.gui.scene import MARKERS, Scene
+
+_BAND_POINTS = 400
+_DOTTED = 30
+
+
+class _Axis(pg.AxisItem):
+    """An axis with one level of ticks, which a rule may place and name."""
+
+    def __init__(self, side: str, pixels_per_tick: int) -> None:
+        super().__init__(side, pen=colours.GRID, textPen=colours.INK)
+        self.rule: TickRule = even_ticks
+        self._pixels_per_tick, self._texts = pixels_per_tick, {0.0: "0"}
+        self.enableAutoSIPrefix(False)
+        self.setGrid(255)
+
+    def describe(self, text: str, rule: TickRule) -> None:
+        if (text, rule) != (self.labelText, self.rule):
+            self.rule = rule
+            self.setLabel(text, color=colours.INK)
+
+    def boundingRect(self) -> QtCore.QRectF:
+        return super().boundingRect().adjusted(0, -8, 14, 0)  # Or the last tick loses its text.
+
+    def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
+        count = max(int(size / self._pixels_per_tick), 2)
+        self._texts = dict(self.rule(low, high, count))
+        return [(1.0, list(self._texts))]
+
+    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        return [self._texts.get(value, "") for value in values]
+
+
+class _Band(QtWidgets.QGraphicsPathItem):
+    def __init__(self, colour: str) -> None:
+        super().__init__()
+        shade = QtGui.QColor(colour)
+        shade.setAlphaF(colours.BAND_OPACITY)
+        self.setBrush(shade)
+        self.setPen(QtGui.QPen(Qt.NoPen))
+
+    def draw(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        path, every = QtGui.QPainterPath(), 1 + len(x) // _BAND_POINTS
+        x, low, high = x[::every], low[::every], high[::every]
+        for start, stop in runs(np.isfinite(x + low + high)):
+            xs, ys = x[start:stop], np.append(low[start:stop], high[start:stop][::-1])
+            path.addPath(pg.arrayToQPath(np.append(xs, xs[::-1]), ys))
+        self.setPath(path)
+
+
+class TraceWidget(Plot):
+    def __init__(self, scene: Scene, quantity: str = "vswr", title: str = "") -> None:
+        self.x_axis, self.y_axis = _Axis("bottom", 48), _Axis("left", 20)
+        super().__init__(scene, title, bottom=self.x_axis, left=self.y_axis)
+        self.quantity = quantity  # a key of TRACES
+        self.setMinimumSize(320, 170)
+        self.y_axis.setWidth(self.fontMetrics().horizontalAdvance("M |rho| 1.0"))
+        self.view.setZValue(1)  # Above the axes, which draw the grid.
+        self.canvas.getPlotItem().layout.setContentsMargins(0, 6, 14, 0)
+        self.view.setMouseEnabled(y=False)
+        self.limit = self.add(Line(colours.LIMIT, 1, Qt.DashLine), 2)
+        self.bands = [self.add(_Band(colour), 4) for colour in colours.CURVES]
+        styles = (1.5, Qt.SolidLine), (1, Qt.DashLine)
+        self.held = [self.add(Line(colours.REFERENCE, *style), 5) for style in styles]
+        self.lines = [self.add(Line(colour), 10) for colour in colours.CURVES]
+        self.dots = [
+            self.add(pg.ScatterPlotItem(size=5, pen=None, brush=colour), 10)
+            for colour in colours.CURVES
+        ]
+        self.keys = [self._add_key(colour) for colour in colours.CURVES]
+        self.choice = QtWidgets.QComboBox(toolTip="The quantity to plot")
+        for name, trace in TRACES.items():
+            self.choice.addItem(trace.title, name)
+        self.choice.activated.connect(self._choose)
+        self.top_row.addWidget(self.choice)
+        self._across = abscissa(scene.points)
+
+    def draw(self) -> None:
+        trace, scene = TRACES[self.quantity], self.scene
+        self.choice.setCurrentIndex(self.choice.findData(self.quantity))
+        self._across = abscissa(scene.points)
+        self.x_axis.describe(self._across.label, self._across.ticks)
+        self.y_axis.describe(trace.label, trace.ticks)
+        left, right = self._x_range()
+        x, points = _in_view(self._across.positions, scene.points, left, right)
+        held_x, held = self._reference(left, right)
+
+        basis = np.concatenate([points[trusted(points)], held])
+        basis = basis if len(basis) else points
+        low, high = trace.limits(trace.curves(basis), anchored=scene.swept and not self.view.zoomed)
+        self.view.setRange(xRange=(left, right), yRange=(low, high), padding=0)
+        self._draw_curves(x, points, trace.curves(points), low, high)
+        for line, curve in zip_longest(self.held, trace.curves(held)):
+            line.draw(*((held_x, _near(curve.value, low, high)) if curve else (x[:0], x[:0])))
+        level = rho_magnitude(VSWR_LIMIT) if self.quantity == "vswr" else np.nan
+        self.limit.draw(np.array([left, right]), np.full(2, level))
+        self._draw_markers(trace, low, high)
+
+    def nearest(self, place: QtCore.QPointF) -> np.ndarray:
+        return np.abs(self._across.positions - place.x())
+
+    def _x_range(self) -> tuple[float, float]:
+        x = self._across.positions[np.isfinite(self._across.positions)]
+        if self.view.zoomed:
+            return self.view.viewRange()[0]
+        if len(x) == 0:
+            return 0.0, 1.0
+        if self.scene.swept and self._across.place and self.scene.span:
+            x = np.append(x, self._across.place(np.array(self.scene.span)))
+        margin = 0.02 * (np.nanmax(x) - np.nanmin(x)) or 0.05 * max(abs(x[0]), 1)
+        return np.nanmin(x) - margin, np.nanmax(x) + margin
+
+    def _reference(self, left: float, right: float) -> tuple[np.ndarray, np.ndarray]:
+        held = self.scene.reference[trusted(self.scene.reference)]
+        if not (self._across.place and is_sweep(held)):
+            return np.empty(0), held[:0]
+        return _in_view(self._across.place(held["frequency_hz"]), held, left, right)
+
+    def _draw_curves(
+        self, x: np.ndarray, points: np.ndarray, curves: list[Curve], low: float, high: float
+    ) -> None:
+        good_x = np.where(trusted(points), x, np.nan)
+        nothing = Curve("", *np.full((3, len(x)), np.nan))
+        for number, curve in enumerate([*curves, nothing][: len(self.lines)]):
+            value = _near(curve.value, low, high)
+            self.lines[number].draw(good_x, value)
+            self.bands[number].draw(good_x, *_near(np.array([curve.low, curve.high]), low, high))
+            few = slice(len(x) if len(x) < _DOTTED else 0)
+            scatter(self.dots[number], good_x[few], value[few])
+            self.keys[number].setText(f"\N{BOX DRAWINGS HEAVY HORIZONTAL} {curve.name}")
+            self.keys[number].setVisible(len(curves) > 1)
+        # A flagged point that has no value, or a wild one, shows at the plot's edge.
+        flagged, inset = points["flags"] != 0, 0.03 * (high - low)
+        heights = np.nan_to_num(curves[0].value[flagged], nan=high)
+        scatter(self.crosses, x[flagged], np.clip(heights, low + inset, high - inset))
+
+    def _draw_markers(self, trace: Trace, low: float, high: float) -> None:
+        for number in range(MARKERS):
+            index = self.scene.marked(number)
+            if index is None or not self.scene.swept:
+                self.pin(number, np.nan, np.nan)
+                continue
+            value = trace.curves(self.scene.points[[index]])[0].value[0]
+            self.pin(number, self._across.positions[index], np.clip(value, low, high))
+
+    def _add_key(self, colour: str) -> QtWidgets.QLabel:
+        key = label()
+        key.setSizePolicy(QtWidgets.QSizePolicy.Fixed, QtWidgets.QSizePolicy.Preferred)
+        key.setContentsMargins(0, 0, 14, 0)
+        tint(key, colour)
+        self.top_row.addWidget(key)
+        return key
+
+    def _choose(self) -> None:
+        self.quantity = self.choice.currentData()
+        self.draw()
+
+
+def _in_view(
+    x: np.ndarray, points: np.ndarray, left: float, right: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return few enough of the points in view, and of their neighbours just outside it."""
+    inside = np.flatnonzero((x >= left) & (x <= right))
+    if len(inside):
+        part = slice(max(inside[0] - 1, 0), inside[-1] + 2)
+        x, points = x[part], points[part]
+    kept = thinned(points, MOST_POINTS)
+    return x[kept], points[kept]
+
+
+def _near(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Bring far and infinite values to just outside the plot, where Qt can draw to them."""
+    return np.clip(values, low - 10 * (high - low), high + 10 * (high - low))
