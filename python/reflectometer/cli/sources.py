@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -78,7 +78,12 @@ def open_source(
     if len(names) == 1 and simulator.is_simulator(name):
         _refuse("--use-channels", options.use_channels, name)
         return simulator.open_source(name, options, frequency_hz=frequency_hz)
-    return _recorded(name if len(names) == 1 else names, options, frequency_hz)
+    source = describe_recording(name if len(names) == 1 else names, options, frequency_hz)
+
+    from reflectometer.blocks.recording_source import RecordingSource
+
+    assert source.recording is not None
+    return replace(source, block=RecordingSource(source.recording))
 
 
 def tone_frequency(source: Source, settings: SignalSettings, skip: int = 0) -> float | None:
@@ -92,7 +97,7 @@ def tone_frequency(source: Source, settings: SignalSettings, skip: int = 0) -> f
 
 
 def read_recording(spec: str | tuple[str, ...], options: SignalOptions) -> Recording:
-    """Open a recording as the signal options describe it. This needs no GNU Radio."""
+    """Open a recording as the signal options describe it."""
     if isinstance(spec, str) and re.match(r"[a-z]{2,}:", spec) and not Path(spec).exists():
         raise ReflectometerError(f"{spec} is no source. {' '.join(SOURCE_HELP.split())}")
     return open_recording(
@@ -105,15 +110,13 @@ def read_recording(spec: str | tuple[str, ...], options: SignalOptions) -> Recor
     )
 
 
-def _recorded(
-    spec: str | tuple[str, ...], options: SignalOptions, frequency_hz: float | None
+def describe_recording(
+    spec: str | tuple[str, ...], options: SignalOptions, frequency_hz: float | None = None
 ) -> Source:
+    """Return a recording's `Source` without its block. This needs no GNU Radio."""
     recording = read_recording(spec, options)
-
-    from reflectometer.blocks.recording_source import RecordingSource
-
     return Source(
-        RecordingSource(recording),
+        None,
         recording.channels,
         recording.sample_rate,
         recording.complex_input,
