@@ -8,6 +8,9 @@ __all__, __getattr__ = lazy_exports(
     __name__,
     {
         "Calibration": "calibration.solved",
+        "Kit": "calibration.kit",
+        "Result": "calibration.result",
+        "Standard": "calibration.standards",
         "ReflectometerError": "errors",
         "ReflectometerWarning": "errors",
     },

@@ -27,9 +27,3 @@ def as_real(matrix: np.ndarray) -> np.ndarray:
     """Return complex (..., R, C) matrices as real (..., 2R, 2C) ones, on (re, im) pairs."""
     rows, columns = matrix.shape[-2:]
     return real_matrix(matrix).swapaxes(-2, -3).reshape(*matrix.shape[:-2], 2 * rows, 2 * columns)
-
-
-def moved(error_cov: np.ndarray, round_trip: np.ndarray) -> np.ndarray:
-    """Return the terms' covariance at the far end of a line that multiplies rho by `round_trip`."""
-    scale = as_real(np.asarray(round_trip)[..., None, None] ** np.arange(-1, 2) * np.eye(3))
-    return scale @ error_cov @ scale.swapaxes(-1, -2)

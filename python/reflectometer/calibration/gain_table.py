@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from reflectometer import limits
 from reflectometer.calibration.error_terms import error_terms
-from reflectometer.calibration.interpolation import Interpolator
+from reflectometer.calibration.interpolation import Interpolator, describe_frequencies
+from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.gains import Gains
 
 COARSE = 1e-3  # an interpolation error in rho that is worth a warning
@@ -15,6 +17,8 @@ _USELESS = 0.05  # and one that is worth a flag
 # Known phases fix a delay only up to whole turns a step. Beyond these turns a step, in radians,
 # the delay is in doubt; the second is small because a reflection seldom arrives early.
 _MOST_LAG, _MOST_LEAD = np.pi / 2, 0.5
+_SINGULAR = 1e-14  # the squared sine of the angle between A and B
+_LARGEST = 1e60  # beyond this, or its inverse, products of gains overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +48,9 @@ class GainTable:
         """Return the gains at (Q,) frequencies, and where the grid is too coarse for them."""
         stencil = self._interpolator.locate(wanted)
         reflected, incident = np.hsplit(self._interpolator.evaluate(stencil), 2)
-        reach = 4 * stencil.fraction * (1 - stencil.fraction)  # 0 at a known point, 1 midway
-        error, coarse = np.zeros(len(wanted)), reach > 0.01
+        error, coarse = np.zeros(len(wanted)), stencil.reach > 0.01
         if coarse.any():
-            error = reach * self._midway_error[stencil.below]
+            error = stencil.reach * self._midway_error[stencil.below]
             coarse &= self.coarse[stencil.below]
 
         error_cov = tap_cov = None
@@ -108,3 +111,27 @@ def common_factor(taps: np.ndarray) -> np.ndarray:
     steadiest = np.argmax(np.min(size / size.max(axis=1, keepdims=True), axis=0))
     column = taps[:, [steadiest]]
     return np.where(column == 0, 1, column)
+
+
+def check_gains(table: GainTable) -> None:
+    a, b = table.reflected, table.incident
+    if a.shape != b.shape:
+        raise ReflectometerError(
+            f"there are {a.shape[1]} reflected gains but {b.shape[1]} incident ones: "
+            "give one of each for every channel"
+        )
+    if not 2 <= a.shape[1] <= limits.MAX_CHANNELS:
+        raise ReflectometerError(
+            f"telling the two waves apart takes gains for 2 to {limits.MAX_CHANNELS} channels, "
+            f"not {a.shape[1]}"
+        )
+    if not (np.all(np.abs(a) < _LARGEST) and np.all(np.abs(b) < _LARGEST)):
+        raise ReflectometerError("every gain must be a finite number")
+    aa, ab, bb = (np.abs(np.einsum("fn,fn->f", x.conj(), y)) for x, y in ((a, a), (a, b), (b, b)))
+    singular = (aa * bb - ab**2 <= _SINGULAR * aa * bb) | (np.minimum(aa, bb) < _LARGEST**-2)
+    if singular.any():
+        raise ReflectometerError(
+            f"the gains are singular{describe_frequencies(table.frequency_hz, singular)}: the "
+            "reflected gains are a multiple of the incident ones, so the taps cannot tell the two "
+            "waves apart"
+        )

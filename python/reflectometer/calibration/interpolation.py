@@ -34,6 +34,11 @@ class Stencil:
         return table[self.below] * (1 - fraction) + table[self.above] * fraction
 
     @property
+    def reach(self) -> np.ndarray:
+        """Return the shape of the interpolation error: 0 at a known point, and 1 midway."""
+        return 4 * self.fraction * (1 - self.fraction)
+
+    @property
     def noise_gain(self) -> np.ndarray:
         """Return the variance of each result, if every known point has a variance of 1."""
         return np.sum(self.weights**2, axis=1)
@@ -97,6 +102,13 @@ class Interpolator:
         for size in np.unique(sizes[(sizes > 1) & (sizes <= _CUBIC)]):
             other[sizes == size] = self.evaluate(self.locate(middle[sizes == size], size - 1))
         return values, np.where(stencil.outside[:, None], 0, other - values)
+
+    def error(self, wanted: np.ndarray) -> np.ndarray:
+        """Return about how far off the values at these frequencies are, all columns together."""
+        stencil = self.locate(wanted)
+        if not stencil.reach.any():
+            return stencil.reach
+        return stencil.reach * np.append(np.linalg.norm(self.doubts()[1], axis=1), 0)[stencil.below]
 
     @cached_property
     def slopes(self) -> np.ndarray:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from reflectometer.calibration.reference import extended_points, rereferenced_points
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.reflection import impedance, vswr
 
@@ -59,6 +60,14 @@ class Result:
     @property
     def impedance(self) -> np.ndarray:
         return impedance(self.rho, self.points["z0"])
+
+    def extended(self, delay: float) -> Result:
+        """Return the result at the far end of a line with this one-way delay, in seconds."""
+        return replace(self, points=extended_points(self.points, delay))
+
+    def rereferenced(self, z0: float) -> Result:
+        """Return the same loads' rho against another impedance."""
+        return replace(self, points=rereferenced_points(self.points, z0))
 
     def to_network(self) -> Any:
         """Return a scikit-rf `Network`, which has no place for uncertainty or flags."""

@@ -21,12 +21,16 @@ _SETTINGS = {
 
 def relevant(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return those known settings that can change the gains, as plain Python values."""
-    values = {key: np.asarray(settings.get(key)) for key in _SETTINGS}
-    return {
-        key: value.tolist()
-        for key, value in values.items()
-        if value.size and value.dtype.kind in "biuf" and np.isfinite(value).all()
-    }
+    values = {key: numbers(settings.get(key)) for key in _SETTINGS}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def numbers(value: Any) -> Any:
+    """Return a finite number or a list of them as plain Python, and anything else as None."""
+    items: list[Any] = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+    if items and all(isinstance(x, int | float | np.number) and abs(x) < 1e100 for x in items):
+        return np.asarray(value).tolist()
+    return None
 
 
 def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[tuple[str, str, str]]:

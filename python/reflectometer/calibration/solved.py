@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectometer import limits
-from reflectometer.calibration.error_terms import moved
+from reflectometer.calibration import solving
+from reflectometer.calibration.correction import corrected_points
 from reflectometer.calibration.front_ends import front_end_gains
-from reflectometer.calibration.gain_table import GainTable
+from reflectometer.calibration.gain_table import GainTable, check_gains
 from reflectometer.calibration.interpolation import describe_frequencies
+from reflectometer.calibration.kit import Kit
+from reflectometer.calibration.observations import Observation, common_grid, observe
+from reflectometer.calibration.readings import as_phasors, as_result, describe_file
+from reflectometer.calibration.reference import check_delay, check_z0, extended_gains
+from reflectometer.calibration.result import Result
 from reflectometer.calibration.settings import differences
 from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.gains import Gains
 from reflectometer.quantities import format_quantity
-
-_SINGULAR = 1e-14  # the squared sine of the angle between A and B
-_LARGEST = 1e60  # beyond this, or its inverse, products of gains overflow
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,13 +33,13 @@ class Calibration:
     table: GainTable
     z0: float = 50.0
     settings: Mapping[str, Any] = field(default_factory=dict)  # of the instrument, at the time
-    readings: tuple[Any, ...] = ()
+    readings: tuple[Observation, ...] = ()
     port_extension: float = 0.0  # one way, in seconds
     _warned: set[str] = field(default_factory=set, init=False)
 
     def __post_init__(self) -> None:
         check_z0(self.z0)
-        _check_gains(self.table)
+        check_gains(self.table)
 
     @classmethod
     def from_gains(cls, reflected: ArrayLike, incident: ArrayLike, z0: float = 50.0) -> Calibration:
@@ -54,6 +54,33 @@ class Calibration:
     def from_front_end(cls, spec: str, z0: float = 50.0) -> Calibration:
         """Take an ideal `coupler`, `bridge[:OHMS]`, `series:OHMS` or `probe-line:DEGREES,...`."""
         return cls.from_gains(*front_end_gains(spec, check_z0(z0)), z0)
+
+    @classmethod
+    def from_readings(
+        cls,
+        standards: Mapping[Any, Any] | Iterable[tuple[Any, Any]],
+        *,
+        frequency_hz: ArrayLike | None = None,
+        unknown: Iterable[Any] = (),
+        kit: Kit | None = None,
+        z0: float | None = None,
+        band_breaks_hz: Iterable[float] = (),
+    ) -> Calibration:
+        """Solve for the gains from pairs of a standard and its reading; repeats are welcome.
+
+        A standard is a name such as `"short"` or `"49.8ohm"`, a `Standard`, or its rho: a number,
+        an array or a `Result`. A reading is an uncorrected `Result`, or an array with one ratio
+        (F,) or one row of channels (F, N) for each frequency.
+        """
+        kit = kit or Kit()
+        groups = solving.gather(standards, unknown, frequency_hz, kit)
+        readings = [reading for _, repeats in groups for reading in repeats]
+        settings = solving.shared_settings(readings)
+        z0 = check_z0(kit.z0 or settings.get("file_z0", 50.0) if z0 is None else z0)
+        breaks = {*band_breaks_hz, *(f for reading in readings for f in reading.band_breaks_hz)}
+        grid = common_grid(groups)
+        table, loads = solving.solve(observe(groups, grid, z0), grid, sorted(breaks))
+        return cls(table, z0, settings, tuple(loads))
 
     @classmethod
     def uncalibrated(cls, channels: int, z0: float = 50.0) -> Calibration:
@@ -89,11 +116,25 @@ class Calibration:
         """Return whether the gains were measured, so that results count as corrected."""
         return bool(self.readings)
 
+    def correct(self, reading: Any, *, frequency_hz: ArrayLike | None = None) -> Result:
+        """Return a reading's rho. It takes the same forms as in `from_readings`.
+
+        An array with no `frequency_hz` is taken to be on the calibration's own grid.
+        """
+        known, result = self.frequency_hz, as_result(reading)
+        if frequency_hz is None and isinstance(reading, np.ndarray | list) and known is not None:
+            frequency_hz = known
+        phasors = as_phasors(reading, frequency_hz)
+        self.check_use(channels=phasors.u.shape[1], **describe_file(result, "the reading"))
+        gains = self.gains_at(phasors.labels["frequency_hz"])
+        points = corrected_points(phasors, gains, self.readings, known)
+        if known is not None and len(known) == 1:
+            points["frequency_hz"][np.isnan(points["frequency_hz"])] = known[0]
+        return Result(points, result.name if result else "", self.corrects)
+
     def extended(self, delay: float) -> Calibration:
         """Return a copy that measures at the far end of a line with this one-way delay."""
-        if not (isinstance(delay, Real) and abs(delay) < 1):
-            raise ReflectometerError(f"a port extension is a delay such as 33ps, not {delay} s")
-        return replace(self, port_extension=self.port_extension + float(delay))
+        return replace(self, port_extension=self.port_extension + check_delay(delay))
 
     def gains_at(self, frequency_hz: ArrayLike | None = None) -> Gains:
         """Return the gains at one frequency or many. NaN or None means that it is unknown.
@@ -109,7 +150,11 @@ class Calibration:
             gains = self.table.rows(self.z0, slice(None))
         else:
             gains = self._interpolated(wanted)
-        return self._extend(gains, wanted) if self.port_extension else gains
+        if not self.port_extension:
+            return gains
+        if np.isnan(wanted).any():
+            self._warn_once("a port extension needs the frequency, which is not known: state it")
+        return extended_gains(gains, wanted, self.port_extension)
 
     def check_use(self, **settings: Any) -> None:
         """Refuse another number of `channels`, and warn of each other setting that has changed.
@@ -157,56 +202,7 @@ class Calibration:
         arrays = {name: value for name, value in vars(gains).items() if np.ndim(value)}
         return replace(gains, **{name: value[0] for name, value in arrays.items()})
 
-    def _extend(self, gains: Gains, frequency_hz: np.ndarray) -> Gains:
-        unknown = np.isnan(frequency_hz)
-        if unknown.any():
-            self._warn_once("a port extension needs the frequency, which is not known: state it")
-        line = round_trip(np.nan_to_num(frequency_hz), self.port_extension)
-        reflected = gains.reflected * line[..., None]
-        error_cov = None if gains.error_cov is None else moved(gains.error_cov, line)
-        turn = np.stack([line, np.ones_like(line)], axis=-1)[..., None, :, None]
-        tap_cov = gains.tap_cov
-        if tap_cov is not None:
-            tap_cov = turn * tap_cov * turn.conj().swapaxes(-1, -2)
-        incident = np.broadcast_to(gains.incident, reflected.shape)
-        return Gains(reflected, incident, self.z0, error_cov, tap_cov, gains.uncalibrated | unknown)
-
     def _warn_once(self, message: str, details: str = "") -> None:
         if message not in self._warned:
             self._warned.add(message)
             warn(message + details)
-
-
-def round_trip(frequency_hz: np.ndarray, delay: float) -> np.ndarray:
-    """Return the factor by which a matched, lossless line of this one-way delay turns rho."""
-    return np.asarray(np.exp(-4j * np.pi * frequency_hz * delay))
-
-
-def check_z0(z0: float) -> float:
-    if not (isinstance(z0, Real) and 0 < z0 < math.inf):
-        raise ReflectometerError(f"the reference impedance must be above 0 ohm, not {z0!r}")
-    return float(z0)
-
-
-def _check_gains(table: GainTable) -> None:
-    a, b = table.reflected, table.incident
-    if a.shape != b.shape:
-        raise ReflectometerError(
-            f"there are {a.shape[1]} reflected gains but {b.shape[1]} incident ones: "
-            "give one of each for every channel"
-        )
-    if not 2 <= a.shape[1] <= limits.MAX_CHANNELS:
-        raise ReflectometerError(
-            f"telling the two waves apart takes gains for 2 to {limits.MAX_CHANNELS} channels, "
-            f"not {a.shape[1]}"
-        )
-    if not (np.all(np.abs(a) < _LARGEST) and np.all(np.abs(b) < _LARGEST)):
-        raise ReflectometerError("every gain must be a finite number")
-    aa, ab, bb = (np.abs(np.einsum("fn,fn->f", x.conj(), y)) for x, y in ((a, a), (a, b), (b, b)))
-    singular = (aa * bb - ab**2 <= _SINGULAR * aa * bb) | (np.minimum(aa, bb) < _LARGEST**-2)
-    if singular.any():
-        raise ReflectometerError(
-            f"the gains are singular{describe_frequencies(table.frequency_hz, singular)}: the "
-            "reflected gains are a multiple of the incident ones, so the taps cannot tell the two "
-            "waves apart"
-        )

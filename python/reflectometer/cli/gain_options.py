@@ -1,14 +1,12 @@
 """GAINS: the three ways to tell a command what the taps read."""
 
-import functools
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import click
 
 from reflectometer.calibration.front_ends import SPELLINGS
 from reflectometer.calibration.solved import Calibration
+from reflectometer.cli.bundles import bundle
 from reflectometer.cli.parameters import Quantity
 from reflectometer.errors import ReflectometerError
 
@@ -19,17 +17,6 @@ port_extension_option = click.option(
     metavar="DELAY",
     help="Measure at the far end of a line with this one-way delay, such as 33ps.",
 )
-_OPTIONS = [
-    click.option("--cal", metavar="FILE", help="A calibration, or a NanoVNA-Saver .cal file."),
-    click.option("--front-end", metavar="NAME[:VALUE]", help=f"An ideal front end: {SPELLINGS}"),
-    click.option(
-        "--reflected-gains", metavar="A,...", help="Each channel's gain for the reflected wave."
-    ),
-    click.option(
-        "--incident-gains", metavar="B,...", help="Each channel's gain for the incident wave."
-    ),
-    port_extension_option,
-]
 _WAYS = "--cal FILE, --front-end NAME, or --reflected-gains with --incident-gains"
 
 
@@ -72,18 +59,19 @@ class GainOptions:
         return None
 
 
-def gain_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add GAINS to a command, which gets them as the argument `gains: GainOptions`."""
-
-    @functools.wraps(command)
-    def collect(*args: Any, **options: Any) -> Any:
-        gains = GainOptions(*(options.pop(field.name) for field in fields(GainOptions)))
-        return command(*args, gains=gains, **options)
-
-    decorated: Callable[..., Any] = collect
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+gain_options = bundle(
+    "gains",
+    GainOptions,
+    click.option("--cal", metavar="FILE", help="A calibration, or a NanoVNA-Saver .cal file."),
+    click.option("--front-end", metavar="NAME[:VALUE]", help=f"An ideal front end: {SPELLINGS}"),
+    click.option(
+        "--reflected-gains", metavar="A,...", help="Each channel's gain for the reflected wave."
+    ),
+    click.option(
+        "--incident-gains", metavar="B,...", help="Each channel's gain for the incident wave."
+    ),
+    port_extension_option,
+)
 
 
 def parse_gains(text: str) -> list[complex]:

@@ -4,7 +4,7 @@ import errno
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -25,6 +25,12 @@ def check_writable(path: PathLike) -> None:
         if not is_special(target):
             with _scratch_beside(target) as scratch:
                 scratch.write_bytes(b"\n")
+
+
+def check_not_among(path: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse to write over a file that the result is made from."""
+    if real_path(path) in map(real_path, inputs):
+        raise ReflectometerError(f"{path} is also an input, and would be lost: choose another name")
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

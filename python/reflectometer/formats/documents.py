@@ -59,15 +59,15 @@ class Document:
         self.fields, self.source = fields, source
 
     @classmethod
-    def parse(cls, text: str, source: str, *kinds: str) -> "Document":
+    def parse(cls, text: str, source: str, kind: str) -> "Document":
         try:
             fields = parse_json(text)
         except ReflectometerError as error:
-            raise ReflectometerError(f"{source} is not a {kinds[0]}: {error}") from None
+            raise ReflectometerError(f"{source} is not a {kind}: {error}") from None
         found = fields.get("format") if isinstance(fields, dict) else None
-        if found not in kinds:
+        if found != kind:
             actual = f", but a {found}" if found in (CALIBRATION, RAW_SWEEP) else ""
-            raise ReflectometerError(f"{source} is not a {kinds[0]}{actual}")
+            raise ReflectometerError(f"{source} is not a {kind}{actual}")
         if fields.get("version") != VERSION:
             raise ReflectometerError(
                 f"{source} has format version {excerpt(fields.get('version'))}, and this release "
@@ -85,6 +85,9 @@ class Document:
 
     def number(self, key: str) -> float:
         return float(self.array(key, ()))
+
+    def optional(self, key: str, shape: tuple[int, ...], *, pairs: bool = False) -> Any:
+        return self.array(key, shape, pairs=pairs) if self.has(key) else None
 
     def array(
         self, key: str, shape: tuple[int, ...], *, pairs: bool = False, gaps: bool = False

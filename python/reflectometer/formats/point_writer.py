@@ -129,7 +129,7 @@ class _Log:
     def finish(self) -> None:
         with atomic.reporting(self.path):
             self._close()
-            if self.current not in (None, self.target):
+            if self.current is not None and self.current != self.target:
                 atomic.move_into_place(self.current, self.target)
                 self.current = self.target
 

@@ -224,7 +224,7 @@ class _Parser:
 def _split(content: str) -> list[str]:
     """Split a row, whose commas may be decimal points or may part the columns."""
     words = content.replace(";", " ").split()
-    if "," in content and (len(words) == 1 and content.count(",") > 1 or ", " in content):
+    if ", " in content or (len(words) == 1 and content.count(",") > 1):
         return content.replace(",", " ").split()
     return words
 

@@ -62,13 +62,8 @@ def _warn_of_what_is_lost(rows: np.ndarray, valid: np.ndarray) -> None:
     if not valid.all():
         where = describe_frequencies(rows["frequency_hz"], ~valid)
         warn(f"there is no value{where}: the Touchstone file has a comment in its place")
-    doubtful = np.where(valid, rows["flags"], 0) & (FAULTS | Flag.UNCALIBRATED.value)
-    if doubtful.any():
-        where = describe_frequencies(rows["frequency_hz"], doubtful != 0)
-        warn(
-            f"the result is flagged {', '.join(flag_names(np.bitwise_or.reduce(doubtful)))}{where}. "
-            "Touchstone can say so only in comments, which other programs ignore"
-        )
+    if np.any(rows["flags"][valid] & (FAULTS | Flag.UNCALIBRATED.value)):
+        warn("some points are flagged. Touchstone says so only in comments, which others ignore")
 
 
 def _exact(value: float) -> str:

@@ -1,0 +1,58 @@
+"""Standards by name, and the other ways to say what a standard is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from reflectometer.calibration.standards import KINDS, Definition, Standard
+from reflectometer.errors import ReflectometerError
+from reflectometer.quantities import parse_quantity
+
+if TYPE_CHECKING:
+    from reflectometer.formats.text import PathLike
+
+
+@dataclass(frozen=True, eq=False)
+class Kit:
+    """`kit["open"]` is the kit's own, or else ideal. `kit["49.8ohm"]` is a resistor."""
+
+    standards: Mapping[str, Definition] = field(default_factory=dict)
+    z0: float | None = None  # the reference impedance that the kit is meant for
+    name: str = ""
+
+    @classmethod
+    def load(cls, path: PathLike) -> Kit:
+        from reflectometer.formats.kit import read_kit
+
+        return read_kit(path)
+
+    def __getitem__(self, name: str) -> Definition:
+        if (found := self.get(name)) is not None:
+            return found
+        names = ", ".join(dict.fromkeys([*self.standards, *KINDS]))
+        raise ReflectometerError(
+            f"there is no standard {name!r}: give {names}, a resistance such as 49.8ohm, "
+            "or a Touchstone file"
+        )
+
+    def get(self, name: str) -> Definition | None:
+        plain = name.strip().lower()
+        for key, standard in self.standards.items():
+            if key.lower() == plain:
+                return standard
+        if plain in KINDS:
+            return self._of_kind(plain)
+        with suppress(ReflectometerError):
+            return Standard("load", name=name, resistance=parse_quantity(name, "ohm"))
+        return None
+
+    def _of_kind(self, kind: str) -> Definition:
+        """Return the kit's only standard of this kind, or an ideal one if it has none."""
+        own = [x for x in self.standards.values() if isinstance(x, Standard) and x.kind == kind]
+        if len(own) > 1:
+            names = ", ".join(standard.name for standard in own)
+            raise ReflectometerError(f"{kind!r} could be any of the kit's {names}: name one")
+        return own[0] if own else Standard(kind, resistance=self.z0 if kind == "load" else None)

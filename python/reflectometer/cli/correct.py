@@ -1,0 +1,52 @@
+"""`reflectometer correct`: apply a calibration to a stored reading."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from reflectometer.cli.convert import save_result, z0_option
+from reflectometer.cli.gain_options import GainOptions, gain_options
+from reflectometer.cli.signal_options import SignalOptions, signal_options
+from reflectometer.cli.stored import READING_HELP, frequency_option, port_option, read_stored
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.flags import Flag
+from reflectometer.formats.atomic import check_not_among
+from reflectometer.formats.point_writer import check_result_path
+
+
+@click.command(epilog=READING_HELP)
+@click.argument("reading")
+@gain_options
+@click.option("--out", required=True, metavar="FILE", help="The .s1p, .csv or .jsonl to write.")
+@click.option("--name", help="The result's name. [default: the reading's file name]")
+@z0_option
+@frequency_option
+@port_option
+@signal_options
+def correct(
+    reading: str,
+    gains: GainOptions,
+    out: str,
+    name: str | None,
+    z0: float | None,
+    frequency: float | None,
+    port: int,
+    signal: SignalOptions,
+) -> None:
+    """Apply a calibration to a stored reading.
+
+    A recording gives one point, from all of its good windows; `measure` gives one for each.
+    """
+    check_result_path(out)
+    check_not_among(out, [reading, gains.cal or "."])
+    calibration = gains.calibration()
+    stored = read_stored(reading, signal, frequency_hz=frequency, port=port)
+    calibration.check_use(**stored.settings | {"channels": stored.phasors.u.shape[1]})
+    result = calibration.correct(stored.phasors)
+    if all(result.points["flags"] & Flag.UNCALIBRATED.value):
+        raise ReflectometerError(
+            f"{gains.cal or 'the port extension'} does not cover any point of {reading}: "
+            "check or state its frequency (--frequency), or calibrate there"
+        )
+    save_result(replace(result, name=name or Path(reading).stem), out, z0)
