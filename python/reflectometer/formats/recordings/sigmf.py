@@ -13,6 +13,7 @@ from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.settings import whole_number
 from reflectometer.formats.recordings.raw import MAX_FILE_CHANNELS, SampleFormat, open_raw
 from reflectometer.formats.recordings.recording import Recording, side_by_side
+from reflectometer.formats.text import decode_text
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 MAX_META_BYTES = 64 * 2**20
@@ -34,15 +35,15 @@ class _Folder:
             return self.path / name, range((self.path / name).stat().st_size)
         raise ReflectometerError(f"{self.path / name} is missing: SigMF files belong together")
 
-    def load(self, name: str) -> dict[str, Any]:
+    def load(self, name: str) -> Any:
         path, span = self.find(name)
         if len(span) > MAX_META_BYTES:
             raise ReflectometerError(f"{path}: the metadata is over {MAX_META_BYTES >> 20} MiB")
         with path.open("rb") as file:
             file.seek(span.start)
-            data = file.read(len(span))
+            text = decode_text(file.read(len(span)), str(self.path / name))
         try:
-            return {"file": json.loads(data.decode(json.detect_encoding(data), "replace"))}
+            return json.loads(text)
         except (ValueError, RecursionError) as error:
             raise ReflectometerError(f"{self.path / name} is not valid JSON: {error}") from None
 
@@ -81,18 +82,17 @@ def _members(path: Path) -> dict[str, range]:
 def _streams(folder: _Folder, name: str) -> list[str]:
     content = folder.load(name)
     try:
-        collection = _get(_get(content, "file", dict, {}), "collection", dict, {})
-        # Each is an object since SigMF 1.1, and a [name, hash] pair before.
-        streams = _get(collection, "core:streams", list, [])
+        streams = content["collection"]["core:streams"]  # as objects, or as [name, hash] pairs
         return [(one["name"] if isinstance(one, dict) else one[0]) + META for one in streams]
-    except (ReflectometerError, LookupError, TypeError):
+    except (LookupError, TypeError):
         raise ReflectometerError(f"{name}: core:streams must list the recordings by name") from None
 
 
 def _open_one(folder: _Folder, name: str, given_rate: float | None) -> Recording:
-    content = folder.load(name)
+    meta = folder.load(name)
     try:
-        meta = _get(content, "file", dict, {})
+        if not isinstance(meta, dict):
+            raise ReflectometerError("SigMF metadata must be a JSON object")
         facts = _get(meta, "global", dict, {})
         captures = _get(meta, "captures", list, []) or [{}]
         if "core:datatype" not in facts or not all(isinstance(one, dict) for one in captures):
