@@ -1,5 +1,6 @@
 """What the demodulator hands to the solver, and what a raw sweep stores."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,12 +26,34 @@ class Phasors:
     def __len__(self) -> int:
         return len(self.labels)
 
+    def __getitem__(self, windows: slice | np.ndarray) -> "Phasors":
+        cov = self.cov[windows] if self.cov.ndim > 3 else self.cov
+        turns, guards = (
+            None if each is None else each[windows] for each in (self.turns, self.guards)
+        )
+        return Phasors(self.labels[windows], self.u[windows], cov, turns, guards, self.noise_since)
+
     def steady(self) -> tuple[np.ndarray, np.ndarray]:
         """Return u and its (W, N, 2, 2) covariance, with phases that count from sample 0."""
-        turns = np.zeros(len(self)) if self.turns is None else self.turns
-        back = np.exp(-2j * np.pi * turns)[:, None]
+        back = unturn(np.zeros(len(self)) if self.turns is None else self.turns)
         rotation = real_matrix(back)
         return self.u * back, rotation @ self.cov @ rotation.swapaxes(-1, -2)
+
+
+def unturn(turns: np.ndarray) -> np.ndarray:
+    """Return the (W, 1) factors that take the IF's own phase out of each window's phasors."""
+    return np.exp(-2j * np.pi * turns)[:, None]
+
+
+def join(batches: Sequence[Phasors]) -> Phasors:
+    """Return one batch, with a covariance for each window and without the guards."""
+    turns = [np.zeros(len(batch)) if batch.turns is None else batch.turns for batch in batches]
+    return Phasors(
+        np.concatenate([batch.labels for batch in batches]),
+        np.concatenate([batch.u for batch in batches]),
+        np.concatenate([np.broadcast_to(batch.cov, (*batch.u.shape, 2, 2)) for batch in batches]),
+        np.concatenate(turns),
+    )
 
 
 def real_matrix(gain: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+
 from reflectometer import limits
 from reflectometer.errors import ReflectometerError
 from reflectometer.quantities import format_quantity
@@ -36,6 +38,10 @@ class SignalSettings:
             raise ReflectometerError(f"the clip level must be 0 or more, not {self.clip_level!r}")
         if self.if_hz is not None:
             self._check_if(self.if_hz)
+
+    @property
+    def sample_type(self) -> type:
+        return np.complex64 if self.complex_input else np.float32
 
     def _whole(self, field: str, what: str, low: int, high: int) -> None:
         value = getattr(self, field)

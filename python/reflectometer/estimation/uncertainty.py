@@ -3,6 +3,7 @@
 Covariances are packed as `[var re, cov, var im]` along the last axis.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -38,6 +39,20 @@ def propagate(cov: np.ndarray, derivative: ArrayLike) -> np.ndarray:
     variance, pseudo = moments(cov)
     with np.errstate(invalid="ignore", over="ignore"):
         return cov_from_moments(variance * np.abs(derivative) ** 2, pseudo * np.square(derivative))
+
+
+def combined_cov(cov: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the packed covariance of sum(factor_k z_k), from that of (Re z_0, Im z_0, ...)."""
+    to_complex = np.kron(np.eye(len(factors)), [1, 1j])
+    half = to_complex @ cov
+    hermitian, symmetric = half @ to_complex.conj().T, half @ to_complex.T
+    variance = pseudo = np.zeros(())
+    for row, factor in enumerate(factors):
+        for column, other in enumerate(factors[: row + 1]):
+            times = 1 if row == column else 2
+            variance = variance + (times * hermitian[..., row, column] * factor * other.conj()).real
+            pseudo = pseudo + times * symmetric[..., row, column] * factor * other
+    return cov_from_moments(variance, pseudo)
 
 
 def ellipse(cov: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

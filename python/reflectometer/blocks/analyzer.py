@@ -1,0 +1,79 @@
+"""Analyzer: samples in; rho, VSWR, return loss and impedance out."""
+
+from typing import Any
+
+from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell
+from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
+from reflectometer.blocks.solving import SolverSetters, Solving
+from reflectometer.calibration.reference import check_z0
+from reflectometer.estimation.averaging import Averager
+from reflectometer.estimation.consistency import DRIFT_TOLERANCE
+from reflectometer.estimation.phasors import Phasors
+from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
+from reflectometer.estimation.waves import divide
+
+
+class Analyzer(DemodulatingShell, SolverSetters):
+    """IfDemodulator, MultiportSolver, Reflection and Averager, with their arguments and results.
+
+    They share one Python call here, which is much faster than wiring them in a row.
+    Inputs: one stream a channel. Outputs, each optional: 0 rho, 1 VSWR, 2 return loss in dB,
+    3 impedance, 4 `points`, and the message port `records`.
+    """
+
+    def __init__(
+        self,
+        channels: int,
+        sample_rate: float,
+        if_hz: float | None,
+        window: int,
+        calibration: Any,
+        complex_input: bool = False,
+        *,
+        harmonics: int | None = None,
+        track: bool = True,
+        bare: bool = False,
+        clip_level: float = CLIP_LEVEL,
+        frequency_hz: float | None = None,
+        start_time: float | None = None,
+        first_sample: int = 0,
+        look_ahead: bool = False,
+        drift_tolerance: float = DRIFT_TOLERANCE,
+        z0: float | None = None,
+        average: int = 1,
+    ) -> None:
+        settings = SignalSettings(
+            channels, sample_rate, if_hz, window, complex_input, harmonics, track, bare, clip_level
+        )
+        self._solving = Solving(
+            calibration,
+            drift_tolerance,
+            channels=settings.channels,
+            sample_rate=sample_rate,
+            complex_input=complex_input,
+        )
+        kernel = DemodulatingKernel(
+            "Analyzer",
+            POINT_SIGNATURE,
+            settings,
+            frequency_hz,
+            start_time,
+            first_sample,
+            look_ahead,
+        )
+        kernel.deliver = self._measure
+        kernel.message_input("calibration", self._solving.calibrate)
+        self._outputs = PointOutputs(kernel)
+        super().__init__(kernel, ["calibration"], [RECORDS])
+        self.set_z0(z0)
+        self.set_average(average)
+
+    def set_z0(self, z0: float | None) -> None:
+        self._z0 = None if z0 is None else check_z0(z0)
+
+    def set_average(self, average: int) -> None:
+        self._averager = Averager(average)
+
+    def _measure(self, phasors: Phasors) -> None:
+        for waves in self._solving.solve(phasors):
+            self._outputs.emit(self._averager.process(divide(waves, self._z0)))

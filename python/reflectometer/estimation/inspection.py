@@ -1,0 +1,75 @@
+"""Fits a run of windows and judges each against the noise model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reflectometer.estimation import faults
+from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.noise import Levels, NoiseModel, mean_power
+from reflectometer.estimation.tone_model import Fit, ToneModel
+
+
+@dataclass
+class Inspection:
+    fit: Fit  # zero where the samples were not finite
+    noise: NoiseModel
+    levels: Levels
+    flags: np.ndarray
+    dead: np.ndarray  # a bit for each dead channel
+
+    def first(self, count: int) -> "Inspection":
+        if count == len(self.fit):
+            return self
+        fit, levels = self.fit[:count], self.levels.first(count)
+        return Inspection(fit, self.noise, levels, self.flags[:count], self.dead[:count])
+
+    def has_tone(self) -> np.ndarray:
+        return (self.flags & (Flag.NO_SIGNAL | Flag.NON_FINITE).value) == 0
+
+    def tones(self) -> np.ndarray:
+        """Return the (W, N) phasors, NaN where the samples were not finite."""
+        lost = (self.flags & Flag.NON_FINITE.value) != 0
+        return np.where(lost, np.nan, self.fit.tone).T if lost.any() else self.fit.tone.T
+
+
+def inspect(
+    model: ToneModel, channels: Sequence[np.ndarray], noise: NoiseModel | None = None
+) -> Inspection:
+    """Inspect each channel's (W, K) windows. Without a noise model, learn one from them."""
+    fit = model.fit(channels)
+    with np.errstate(invalid="ignore", over="ignore"):
+        guard_power = mean_power(fit.guards)
+    # One sample that is not finite spreads to every term of its window.
+    non_finite = ~np.isfinite(guard_power.sum(axis=0))
+    if non_finite.any():
+        fit.values[..., non_finite], guard_power[:, non_finite] = 0, 0
+    clipped = faults.clipped(channels, model.settings)
+    noise = noise or NoiseModel(fit[_best_available(fit.values.any(axis=(0, 1)), ~clipped)])
+
+    levels = noise.levels(fit, guard_power)
+    silent = noise.silent(levels) & ~non_finite
+    dead = np.zeros(len(fit), np.uint32)
+    identical = np.zeros(len(fit), bool)
+    if len(channels) > 1 and noise.loudest > faults.REAL_NOISE * model.unit_variance:
+        dead = faults.dead_channels(channels, guard_power, noise.loudest) * ~silent
+        identical = faults.identical_channels(guard_power)
+    flags = faults.as_flags(
+        (non_finite, Flag.NON_FINITE),
+        (silent, Flag.NO_SIGNAL),
+        (clipped, Flag.CLIPPED),
+        (noise.glitched(levels) & ~(silent | clipped), Flag.GLITCH),
+        (dead != 0, Flag.DEAD_CHANNEL),
+        (identical, Flag.IDENTICAL_CHANNELS),
+    )
+    return Inspection(fit, noise, levels, flags, dead)
+
+
+def _best_available(*wishes: np.ndarray) -> np.ndarray:
+    """Return the windows that meet these wishes, dropping any wish that none could meet."""
+    chosen = np.ones(len(wishes[0]), bool)
+    for wish in wishes:
+        if (chosen & wish).any():
+            chosen &= wish
+    return chosen

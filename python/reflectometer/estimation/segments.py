@@ -1,0 +1,100 @@
+"""Shrinks a long window to a few numbers a segment, without losing anything near the IF.
+
+Each segment is projected onto the tone times a few polynomials. That basis is orthonormal, so white
+noise stays white, and the fit's terms are shrunk the same way as the samples, so least squares on
+the short vectors still cancels them exactly. Only this step runs at the sample rate.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+_ORDERS = 4  # follows a guard tone to half a cycle a segment; 8 real columns suit BLAS
+_SHORTEST, _USUAL = 32, 256  # samples a segment
+_FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 512
+
+
+class Segments:
+    """Frequencies are in cycles a sample. A complex sample counts as two real numbers."""
+
+    def __init__(self, window: int, frequency: float, complex_input: bool, at_least: int) -> None:
+        self._window, self._complex = window, complex_input
+        count = min(max(window // _USUAL, at_least), window // _SHORTEST, _MOST_SEGMENTS)
+        self._count = count if count >= _FEWEST_SEGMENTS else 0  # A short window stays as it is.
+        self._length = window // count if self._count else 0
+        self._head = self._count * self._length  # The samples after these pass through.
+        self.size = 2 * _ORDERS * self._count + (window - self._head) * (1 + complex_input)
+        if self._count:
+            tone = phase_ramp(np.array([frequency]), self._length)
+            basis, _ = np.linalg.qr(self._real_columns(tone * _polynomials(self._length)))
+            # Column-major order makes BLAS keep many short sums, which round less.
+            self._basis = np.asfortranarray(basis, np.float32)
+
+    def shrink(self, windows: np.ndarray) -> np.ndarray:
+        """Turn (W, K) float32 or complex64 samples into (W, D) real numbers."""
+        tail = windows[:, self._head :].view(np.float32)
+        if not self._count:
+            return tail
+        segments = windows[:, : self._head].view(np.float32).reshape(len(windows), self._count, -1)
+        # One product a window: its rounding cannot depend on where the stream was cut.
+        head = (segments @ self._basis).reshape(len(windows), -1)
+        return np.concatenate([head, tail], axis=1) if tail.size else head
+
+    def tones(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return (D, 2F): for each frequency, the shrunk tones of phasors 1 and i."""
+        starts, within, tail = self._parts(frequencies)
+        return self._assemble([(starts, within)], tail)
+
+    def slope(self, frequency: float) -> np.ndarray:
+        """Return (D, 2): the same for a tone that grows from -1/2 to 1/2 over the window."""
+        starts, within, tail = self._parts(np.array([frequency]))
+        start_time = self._time(np.arange(self._count) * self._length)
+        offset = np.arange(len(within))[:, None] / self._window
+        tail_time = self._time(np.arange(self._head, self._window))
+        terms = [(starts * start_time, within), (starts, within * offset)]
+        return self._assemble(terms, tail * tail_time)
+
+    def _time(self, samples: np.ndarray) -> np.ndarray:
+        return (samples[:, None] - (self._window - 1) / 2) / self._window
+
+    def _parts(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each tone at the segments' starts, within one segment, and in the tail."""
+        middle = (self._window - 1) / 2
+        starts = phase_ramp(frequencies * self._length, self._count)
+        within = phase_ramp(frequencies, self._length)
+        tail = phase_ramp(frequencies, self._window - self._head)
+        at_start, at_tail = np.exp(
+            2j * np.pi * np.outer([-middle, self._head - middle], frequencies)
+        )
+        return starts * at_start, within, tail * at_tail
+
+    def _assemble(self, terms: list[tuple[np.ndarray, np.ndarray]], tail: np.ndarray) -> np.ndarray:
+        if not self._count:
+            return self._real_columns(tail)
+        basis = self._basis.astype(float)
+        if self._complex:  # A real dot product is the real part of this complex one.
+            basis = basis[0::2] - 1j * basis[1::2]
+        head = sum(starts[:, None] * (basis.T @ within) for starts, within in terms)
+        return np.concatenate([_pairs(np.concatenate(head)), self._real_columns(tail)])
+
+    def _real_columns(self, tones: np.ndarray) -> np.ndarray:
+        if self._complex:  # Rows alternate between I and Q, as samples do in memory.
+            tones = np.stack([tones, -1j * tones], axis=1).reshape(-1, tones.shape[1])
+        return _pairs(tones)
+
+
+def _pairs(tones: np.ndarray) -> np.ndarray:
+    """Return Re(tone) and Re(i tone) side by side: the paper's cos and -sin."""
+    return np.ascontiguousarray(tones.conj()).view(float)
+
+
+def phase_ramp(frequencies: np.ndarray, count: int) -> np.ndarray:
+    """Return exp(2 pi i f k) as (count, F), from 2 sqrt(count) exponentials a frequency."""
+    side = int(np.sqrt(count)) + 1
+    steps = 2j * np.pi * np.arange(side)[:, None] * frequencies
+    return (np.exp(steps * side)[:, None] * np.exp(steps)).reshape(side**2, -1)[:count]
+
+
+@lru_cache(maxsize=16)
+def _polynomials(length: int) -> np.ndarray:
+    return np.polynomial.legendre.legvander(np.linspace(-1, 1, length), _ORDERS - 1)

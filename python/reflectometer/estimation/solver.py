@@ -1,0 +1,97 @@
+"""From each tap's phasor to the reflected and incident waves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.consistency import DRIFT_TOLERANCE, check_taps
+from reflectometer.estimation.faults import as_flags
+from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.gains import Gains
+from reflectometer.estimation.least_squares import apply, estimator
+from reflectometer.estimation.noise_scale import NoiseScale
+from reflectometer.estimation.phasors import Phasors
+from reflectometer.estimation.points import pack_cov
+from reflectometer.estimation.statistics import power, residual_limit
+from reflectometer.estimation.uncertainty import moments
+from reflectometer.estimation.waves import Waves, divide
+
+_WITHOUT_TONE = (Flag.NO_SIGNAL | Flag.NON_FINITE).value
+
+
+def measure(phasors: Phasors, gains: Gains, drift_tolerance: float = DRIFT_TOLERANCE) -> np.ndarray:
+    """Return the points for one batch of phasors."""
+    copy = replace(phasors, labels=phasors.labels.copy())
+    return divide(Solver(drift_tolerance).solve(copy, gains))
+
+
+class Solver:
+    """Remembers recent guard tones, so batches must come in order. It writes to their labels."""
+
+    def __init__(self, drift_tolerance: float = DRIFT_TOLERANCE) -> None:
+        self.set_drift_tolerance(drift_tolerance)
+        self._noise_scale = NoiseScale()
+
+    def set_drift_tolerance(self, drift_tolerance: float) -> None:
+        if not 0 <= drift_tolerance < 1:
+            raise ReflectometerError(
+                f"the drift tolerance is a share of the gain, such as 0.002, not {drift_tolerance}"
+            )
+        self.drift_tolerance = drift_tolerance
+
+    def solve(self, phasors: Phasors, gains: Gains) -> Waves:
+        channels, taps = phasors.u.shape[1], gains.incident.shape[-1]
+        if channels != taps:
+            raise ReflectometerError(f"got {channels} channels, but the gains are for {taps}")
+        labels = phasors.labels
+        labels["z0"] = gains.z0
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            matrix, cov = estimator(gains, phasors.cov)
+            a, b = apply(matrix, phasors.u)
+            scale = self._noise_scale(phasors, gains)
+            waves = Waves(labels, a, b, cov, scale, gains.error_cov, phasors.turns)
+            if channels > 2:
+                self._check(waves, phasors, gains)
+            noise = np.nan_to_num(waves.cov[..., 2, 2] + waves.cov[..., 3, 3]) * scale
+            finite = np.isfinite(waves.a + waves.b)
+            labels["flags"] |= as_flags(
+                (finite & (power(waves.b) <= residual_limit(1) * noise), Flag.NO_SIGNAL),
+                (~finite, Flag.NON_FINITE),
+                (np.broadcast_to(gains.uncalibrated, len(labels)), Flag.UNCALIBRATED),
+            )
+        return waves
+
+    def _check(self, waves: Waves, phasors: Phasors, gains: Gains) -> None:
+        labels = waves.labels
+        variance, pseudo = moments(pack_cov(phasors.cov))
+        # Taking the long axis of each tap's ellipse errs towards silence.
+        noise = np.atleast_2d(np.nan_to_num(variance + np.abs(pseudo))).T * np.maximum(
+            waves.scale, 1
+        )
+        noise = np.where(labels["flags"] & _WITHOUT_TONE, np.inf, noise)
+        inconsistent, faulty = check_taps(
+            phasors.u.T, noise, (waves.a, waves.b), gains, self.drift_tolerance
+        )
+        labels["flags"] |= as_flags((inconsistent, Flag.INCONSISTENT))
+        if faulty is not None:
+            _leave_out(faulty.T, waves, phasors, gains)
+
+
+def _leave_out(faulty: np.ndarray, waves: Waves, phasors: Phasors, gains: Gains) -> None:
+    """Solve again without the (W, N) faulty taps."""
+    at = np.flatnonzero(faulty.any(axis=1))
+    shape = phasors.u.shape
+    there = Gains(
+        np.broadcast_to(gains.reflected, shape)[at], np.broadcast_to(gains.incident, shape)[at]
+    )
+    matrix, cov = estimator(there, np.broadcast_to(phasors.cov, (*shape, 2, 2))[at], ~faulty[at])
+    waves.a[at], waves.b[at] = apply(matrix, phasors.u[at])
+    waves.cov = np.array(np.broadcast_to(waves.cov, (shape[0], 4, 4)))
+    waves.cov[at] = cov
+
+    bits = (faulty[at] @ (1 << np.arange(shape[1]))).astype(np.uint32)
+    flags, excluded = waves.labels["flags"], waves.labels["excluded"]
+    flags[at[(excluded[at] & ~bits) == 0]] &= ~np.uint32(Flag.DEAD_CHANNEL)  # It is out now.
+    flags[at] |= np.uint32(Flag.CHANNEL_EXCLUDED)
+    excluded[at] |= bits

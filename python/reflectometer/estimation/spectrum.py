@@ -1,0 +1,125 @@
+"""The steady lines in a stretch of signal: which is the tone, and which would leak into it.
+
+Frequencies are in cycles a sample.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.statistics import power
+from reflectometer.estimation.terms import distance, harmonic_frequencies
+
+LONGEST = 2**16  # samples in one transform
+_KAISER_BETA, _RANGE = 16, 1e-11  # Lines weaker than this may be the taper's own sidelobes.
+_LINE = 25  # times the median of the bins around it
+_BLOCK = 64  # bins that share a noise floor
+_MOST_LINES = 64
+_RIVAL = 1e-3  # Weaker lines than this, against the strongest, are not the tone.
+_MAINS_HZ, _MAINS_ORDERS, _MAINS_TOLERANCE = (50.0, 60.0), 9, 0.01
+
+
+class Spectrum:
+    def __init__(self, settings: SignalSettings, windows: Sequence[np.ndarray]) -> None:
+        """Find the lines in each channel's back-to-back (W, K) windows."""
+        self._settings = settings
+        samples = np.array([channel.ravel()[-LONGEST:] for channel in windows])
+        samples[~np.isfinite(samples)] = 0
+        self.length = samples.shape[1]
+        taper = _taper(self.length)
+        tapered = (samples - (samples @ taper)[:, None]) * taper
+        size = fft.next_fast_len(max(self.length, 4 * _BLOCK))
+        if settings.complex_input:
+            density = power(fft.fftshift(fft.fft(tapered, size), axes=1))
+        else:
+            density = 4 * power(fft.rfft(tapered, size))
+        floor = _noise_floor(density) + _RANGE * density.max() / _LINE + 1e-300
+
+        total = np.sum(density / floor.mean(axis=1, keepdims=True), axis=0)
+        peaks = 1 + np.flatnonzero((total[1:-1] > total[:-2]) & (total[1:-1] >= total[2:]))
+        peaks = peaks[(density[:, peaks] > _LINE * floor[:, peaks]).any(axis=0)]
+        peaks = peaks[np.argsort(-density[:, peaks].sum(axis=0))[:_MOST_LINES]]
+        # This taper's peak is nearly Gaussian, so its logarithm is a parabola.
+        before, top, after = np.log(total[peaks + np.array([[-1], [0], [1]])] + 1e-300)
+        bins = peaks + (before - after) / (2 * (before - 2 * top + after))
+
+        self.frequency = (bins - (size // 2 if settings.complex_input else 0)) / size
+        self.power = density[:, peaks]  # (N, lines), each an amplitude squared
+        self._quiet = np.median(floor, axis=1, keepdims=True)
+
+    def tone_near(self, frequency: float, reach: float, weakest: float) -> float | None:
+        """Return the strongest line within `reach` of a frequency, if its power is enough."""
+        near = (np.abs(self.frequency - frequency) <= reach) & (self.power.sum(axis=0) > weakest)
+        return float(self.frequency[near][0]) if near.any() else None
+
+    def common_tone(self, weakest: float) -> float | None:
+        """Return the strong line that most channels share, passing over DC, hum and harmonics."""
+        total = self.power.sum(axis=0)
+        usable = (np.abs(self.frequency) * self.length > 1) & ~self._hum(rectified=False)
+        if not usable.any():
+            return None
+        usable &= total > max(weakest, _RIVAL * total[usable].max(), _RIVAL**2 * 10 * total.max())
+        # A rectifier's 100 or 120 Hz is also a usual test tone: take it if there is no other.
+        preferred = usable & ~self._hum(rectified=True)
+        lines = np.flatnonzero(preferred if preferred.any() else usable)
+        if not len(lines):
+            return None
+        score = np.log(self.power[:, lines] + _RIVAL * total[lines].max()).sum(axis=0)
+        best = lines[np.argmax(score)]
+        parents = lines[self._is_multiple(self.frequency[best], self.frequency[lines], 2, 5)]
+        parents = parents[total[parents] > 0.03 * total[best]]
+        return float(self.frequency[parents[0] if len(parents) else best])
+
+    def spurs(self, tone: float, known: Sequence[float] = ()) -> list[float]:
+        """Return the lines, other than known ones, that would leak noticeably into the tone."""
+        settings, complex_input = self._settings, self._settings.complex_input
+        bins = distance(self.frequency, tone, complex_input) * settings.window
+        # A rectangular window passes 1/(pi bins) of a line's amplitude.
+        leak = (self.power / self._quiet).max(axis=0) * settings.window / self.length
+        leak /= (np.pi * np.maximum(bins, 1)) ** 2
+        lines = [line for line in np.argsort(-leak) if leak[line] > 0.01 and bins[line] > 1.5]
+
+        # A harmonic's frequency is known far better than its peak shows it.
+        harmonics = np.array(harmonic_frequencies(tone))
+        found = []
+        for frequency in self.frequency[lines]:
+            matches = harmonics[distance(harmonics, frequency, complex_input) * self.length < 0.1]
+            frequency = matches[0] if len(matches) else frequency
+            if np.all(distance(np.array(known), frequency, complex_input) * self.length > 0.5):
+                found.append(float(frequency))
+        return found
+
+    def _hum(self, rectified: bool) -> np.ndarray:
+        """Return which lines are mains hum: its fundamental, and low multiples no stronger."""
+        hum = np.zeros(len(self.frequency), bool)
+        total, frequency = self.power.sum(axis=0), np.abs(self.frequency)
+        for hz in _MAINS_HZ:
+            mains = hz * (1 + rectified) / self._settings.sample_rate
+            found = np.flatnonzero(
+                np.abs(frequency / mains - 1) < _MAINS_TOLERANCE + 0.1 / (mains * self.length)
+            )
+            if len(found) and mains * self.length > 1:
+                multiple = self._is_multiple(frequency, frequency[found[0]], 1, _MAINS_ORDERS)
+                hum |= multiple & (total <= 2 * total[found[0]])
+        return hum
+
+    def _is_multiple(self, line: np.ndarray, base: np.ndarray, low: int, high: int) -> np.ndarray:
+        order = np.round(line / base)
+        close = np.abs(line - order * base) * self.length < 0.5
+        return close & (low <= np.abs(order)) & (np.abs(order) <= high)
+
+
+def _noise_floor(density: np.ndarray) -> np.ndarray:
+    """Return the median of each block of bins, at every bin."""
+    blocks = density.shape[1] // _BLOCK
+    medians = np.median(density[:, : blocks * _BLOCK].reshape(len(density), blocks, -1), axis=2)
+    return medians[:, np.minimum(np.arange(density.shape[1]) // _BLOCK, blocks - 1)]
+
+
+@lru_cache(maxsize=4)
+def _taper(length: int) -> np.ndarray:
+    taper = np.kaiser(length, _KAISER_BETA)
+    return taper / taper.sum()

@@ -1,0 +1,29 @@
+"""Limits for noise whose own level is only estimated."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import fdtri, gammainccinv
+
+from reflectometer.estimation.uncertainty import CONFIDENCE, ELLIPSE_95
+
+FALSE_ALARM = 1e-4  # each test's chance of firing on a sound window
+
+
+def power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+def small_sample_factor(dof: ArrayLike) -> np.ndarray:
+    """Return how much to widen a variance estimated from `dof` numbers, for a true 95% ellipse."""
+    dof = np.asarray(dof, float)
+    return dof * ((1 - CONFIDENCE) ** (-2 / dof) - 1) / ELLIPSE_95  # 2 F(2, dof), in closed form
+
+
+def ratio_limit(dof: float, reference_dof: float) -> float:
+    """Return the ratio of two estimates of one noise power that chance rarely exceeds."""
+    return float(fdtri(dof, reference_dof, 1 - FALSE_ALARM))
+
+
+def residual_limit(terms: ArrayLike) -> np.ndarray:
+    """Return the sum of this many unit complex Gaussian powers that chance rarely exceeds."""
+    return gammainccinv(terms, FALSE_ALARM)

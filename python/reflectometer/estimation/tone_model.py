@@ -1,0 +1,177 @@
+"""The least-squares fit of one tone, beside whatever else the window resolves.
+
+Only the wanted rows of the pseudo-inverse are applied to samples, so nuisance terms cost no time.
+They cost variance, and each is kept only while that cost is small.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.phasors import GUARDS
+from reflectometer.estimation.segments import Segments
+from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.terms import nuisance_terms
+
+_SLOPE_CYCLES, _SLOPE_COST = 3, 1.02  # With fewer cycles the slope would crowd out the guards.
+_NEW_TERM, _NEW_GUARD = 1e-7, 0.02  # the share of its energy that a column must add to the rest
+_MOST_SPURS = 10
+_GUARD_REACH = 32  # bins
+_MEDIAN_SQUARE = 0.455  # of a unit Gaussian
+
+
+@dataclass
+class Fit:
+    """Complex results for W windows, which run along the last axis."""
+
+    values: np.ndarray  # (N, 2 + G, W)
+
+    def __len__(self) -> int:
+        return self.values.shape[-1]
+
+    def __getitem__(self, windows: slice | np.ndarray) -> "Fit":
+        return Fit(self.values[..., windows])
+
+    def followed_by(self, later: "Fit") -> "Fit":
+        """Join two fits. If a retune has added or dropped a guard, only the later one is kept."""
+        alike = self.values.shape[1] == later.values.shape[1]
+        return Fit(np.concatenate([self.values, later.values], axis=-1)) if alike else later
+
+    @property
+    def tone(self) -> np.ndarray:
+        return self.values[:, 0]
+
+    @property
+    def slope(self) -> np.ndarray:
+        """The tone's change over the window: `2 pi i tone` for each bin of IF error."""
+        return self.values[:, 1]
+
+    @property
+    def guards(self) -> np.ndarray:
+        """(N, G, W) noise beside the tone, scaled to the variance that it gives the tone."""
+        return self.values[:, 2:]
+
+
+class ToneModel:
+    """`frequency` and `spurs`, other steady lines such as hum, are in cycles a sample."""
+
+    def __init__(
+        self,
+        settings: SignalSettings,
+        frequency: float,
+        spurs: Sequence[float] = (),
+        guards: int = GUARDS,
+    ) -> None:
+        self.settings, self.frequency, self.spurs = settings, frequency, tuple(spurs[:_MOST_SPURS])
+        self._segments = Segments(settings.window, frequency, settings.complex_input, guards + 2)
+        cycles = abs(frequency) * settings.window
+        # Real noise falls with frequency, so guards stay within a third of the IF either side.
+        guards = min(guards, max(2 * int(cycles / 3), 3), max(self._segments.size // 6, 1))
+
+        terms, costs = nuisance_terms(settings, frequency, self.spurs)
+        columns = self._segments.tones(np.append(frequency, terms))
+        costs = np.append(np.inf, costs).repeat(2)
+        slope_columns = [len(costs), len(costs) + 1]
+        if cycles >= _SLOPE_CYCLES and not settings.bare:
+            columns = np.concatenate([columns, self._segments.slope(frequency)], axis=1)
+            costs = np.append(costs, [_SLOPE_COST] * 2)
+        room = len(columns) - 2 * guards
+        kept, whitener = _affordable(columns, costs, room)
+        self.fitted = [term for pair, term in enumerate(terms, 1) if 2 * pair in kept]
+        self._span = columns[:, kept] @ whitener.T  # orthonormal
+        inverse = self._span @ whitener  # the pseudo-inverse, transposed
+
+        self.tracks = list(kept[-2:]) == slope_columns  # whether a window tells its own IF error
+        tone = inverse[:, :2]
+        slope = inverse[:, -2:] if self.tracks else np.zeros_like(tone)
+        self.unit_cov = tone.T @ tone  # (X'X)^-1: the tone's covariance in unit white noise
+        self.unit_variance = float(np.trace(self.unit_cov))
+        self.slope_noise = float(np.sum(slope**2)) / self.unit_variance
+        beside = self._guard_columns(guards) * np.sqrt(self.unit_variance / 2)
+        self._rows = np.concatenate([tone, slope, beside], axis=1).T.copy()
+
+    @property
+    def if_hz(self) -> float:
+        given, rate = self.settings.if_hz, self.settings.sample_rate
+        return given if given and given / rate == self.frequency else self.frequency * rate
+
+    def retuned(self, bins: float) -> "ToneModel":
+        """Return the model moved by this many bins; itself if that is none or out of band."""
+        frequency = self.frequency + bins / self.settings.window
+        if not (bins and frequency * self.frequency > 0 and abs(frequency) < 0.5):
+            return self
+        orders = np.array(self.spurs) / self.frequency
+        harmonic = np.abs(orders - orders.round()) < 1e-9  # Those move with the tone.
+        spurs = np.where(harmonic, orders.round() * frequency, self.spurs)
+        return ToneModel(self.settings, frequency, spurs.tolist())
+
+    def fit(self, channels: Sequence[np.ndarray]) -> Fit:
+        """Fit each channel's (W, K) windows."""
+        values = np.empty((len(channels), len(self._rows) // 2, len(channels[0])), complex)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for fitted, windows in zip(values, channels, strict=True):
+                parts = self._rows @ self._segments.shrink(windows).astype(float).T
+                fitted.real, fitted.imag = parts[0::2], parts[1::2]
+        return Fit(values)
+
+    def background(self, windows: np.ndarray) -> np.ndarray:
+        """Return the power that each window's guards would have without a step in the tone."""
+        shrunk = self._segments.shrink(windows).astype(float)
+        residual = shrunk - shrunk @ self._span @ self._span.T
+        return np.median(residual**2, axis=1) / _MEDIAN_SQUARE * self.unit_variance
+
+    def _guard_columns(self, wanted: int) -> np.ndarray:
+        """Return orthonormal column pairs for the nearest bins that the fitted terms leave free."""
+        window, span = self.settings.window, self._span
+        for reach in ((wanted + 1) // 2, _GUARD_REACH):
+            bins = np.outer(np.arange(1, reach + 1), [1, -1]).ravel()
+            columns = self._segments.tones(self.frequency + bins / window)
+            columns /= np.sqrt(window if self.settings.complex_input else window / 2)
+            guards = _new_pairs(columns - span @ (span.T @ columns), wanted)
+            if guards.shape[1] == 2 * wanted:
+                break
+        # In a window of a few samples, any two free directions will do.
+        return guards if guards.size else np.linalg.svd(span)[0][:, -2:]
+
+
+def _affordable(columns: np.ndarray, costs: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return which columns to fit, and the inverse Cholesky factor of their Gram matrix."""
+    gram = columns.T @ columns
+    energy = np.diag(gram)
+    present = energy > 1e-18 * energy[:2].sum()  # Real DC, for one, has no sine column.
+    if not present[:2].all():
+        raise ReflectometerError("the window holds too little of a cycle: raise the IF or window")
+    kept = np.flatnonzero(present)
+    while True:
+        fitted = kept[:room]
+        whitener = _whitener(gram[np.ix_(fitted, fitted)])
+        # Row i of the whitener is what column i adds to the covariance of those before it.
+        variance = np.cumsum(np.sum(whitener[:, :2] ** 2, axis=1))
+        too_dear = variance[2:] > variance[1:-1] * costs[fitted[2:]]
+        redundant = (np.diag(whitener) ** 2 * energy[fitted])[2:] > 1 / _NEW_TERM
+        offenders = np.flatnonzero(redundant if redundant.any() else too_dear)
+        if not len(offenders):
+            return fitted, whitener
+        kept = np.delete(kept, 2 + offenders)
+
+
+def _new_pairs(columns: np.ndarray, wanted: int) -> np.ndarray:
+    """Orthonormalise pairs of columns in turn, skipping a pair that adds too little."""
+    gram = columns.T @ columns
+    pairs = np.arange(len(gram)).reshape(-1, 2)
+    pairs = pairs[np.diag(gram)[pairs].min(axis=1) >= _NEW_GUARD]
+    while len(pairs):
+        chosen = pairs[:wanted].ravel()
+        whitener = _whitener(gram[np.ix_(chosen, chosen)])
+        offenders = np.flatnonzero(np.diag(whitener) ** 2 > 1 / _NEW_GUARD)
+        if not len(offenders):
+            return columns[:, chosen] @ whitener.T
+        pairs = np.delete(pairs, offenders[0] // 2, axis=0)
+    return columns[:, :0]
+
+
+def _whitener(gram: np.ndarray) -> np.ndarray:
+    # The ridge lets a redundant column show as a huge diagonal entry instead of an error.
+    return np.linalg.inv(np.linalg.cholesky(gram + 1e-13 * np.diag(np.diag(gram))))

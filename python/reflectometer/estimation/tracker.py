@@ -1,0 +1,148 @@
+"""Follows a tone that has been found: its frequency, its neighbours and its noise.
+
+The models change only between windows, at points that depend on the signal alone. So a whole run of
+windows is fitted at once, and whatever follows a change is simply fitted again.
+"""
+
+import numpy as np
+
+from reflectometer.estimation.acquisition import acquire, refine, with_spurs
+from reflectometer.estimation.inspection import Inspection, inspect
+from reflectometer.estimation.noise import NoiseModel
+from reflectometer.estimation.offset import offset_noise, steady_offset
+from reflectometer.estimation.recent import RecentSamples
+from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.spectrum import Spectrum
+from reflectometer.estimation.tone_model import Fit, ToneModel
+from reflectometer.estimation.watch import MOST, RUN, Change, Watch
+
+_MEMORY = 128  # sound windows that the noise is learnt from
+_DRIFT_SIGMAS, _LEAST_DRIFT = 8, 1e-5  # when to retune at once; the latter in bins
+_FADE = 1e-3  # After a dropout, a line weaker than this against the old tone is something else.
+_LONGEST_RUN = 4096  # windows fitted at once, so that the arrays stay in the cache
+
+
+def survey_windows(settings: SignalSettings) -> int:
+    """Return how many windows a spectrum needs to tell the tone from mains hum."""
+    return _windows_in(settings, 0.25, 2**12, 2**15)
+
+
+def _windows_in(settings: SignalSettings, seconds: float, fewest: int, most: int) -> int:
+    """Bounds in samples keep a periodic job both useful and cheap at any sample rate."""
+    return -(-int(min(max(seconds * settings.sample_rate, fewest), most)) // settings.window)
+
+
+class Tracker:
+    """Times are counted in windows since the noise was last learnt afresh."""
+
+    model: ToneModel
+    noise_age: int
+    _noise: NoiseModel
+    _history: Fit  # the latest sound windows
+    _calm: int  # windows since the last change
+    _review_at: int
+    _survey_at: int
+
+    def __init__(self, model: ToneModel, first: Inspection) -> None:
+        """Start from a model, and its inspection of the windows that are about to come."""
+        self._settings = settings = model.settings
+        self._survey_windows = survey_windows(settings)
+        self._longest_review = max(_windows_in(settings, 5, 2**20, 2**22), 16)
+        self._search_every = max(_windows_in(settings, 0.1, 2**10, 2**17), RUN)
+        self._recent = RecentSamples(self._survey_windows)
+        self._change: Change | None = None
+        self._start_over(model, first)
+        self._history = self._history[:0]  # They would count twice.
+
+    def follow(self, windows: list[np.ndarray]) -> Inspection:
+        """Inspect windows for as long as the present models hold. Then call `adapt`."""
+        # Work past a change is wasted, so take short runs while changes are frequent.
+        stride = min(max(self._calm, 16), _LONGEST_RUN)
+        count = min(min(self._review_at, self._survey_at) - self.noise_age, stride)
+        seen = inspect(self.model, [channel[:count] for channel in windows], self._noise)
+        count, self._change = self._watch.first_change(seen, self._drift_limit())
+        seen = seen.first(count)
+        self.noise_age += count
+        self._calm = 0 if self._change else self._calm + count
+        self._remember(seen)
+        self._recent.add([channel[:count] for channel in windows])
+        return seen
+
+    def adapt(self) -> None:
+        if self._change is Change.DRIFT:
+            self._retune(self.model.retuned(float(self._watch.offsets.mean())))
+        elif self._change is Change.NOISE:
+            self._relearn(self._refined(self.model, MOST), MOST)
+        elif self._change is Change.SILENCE:
+            self._search()
+        if self.noise_age >= self._survey_at:
+            self._survey()
+        if self.noise_age >= self._review_at:
+            self._review()
+
+    def _start_over(self, model: ToneModel, seen: Inspection) -> None:
+        self.noise_age = self._calm = 0
+        self._noise, self._history = seen.noise, seen.fit[seen.flags == 0][-_MEMORY:]
+        self._review_at = min(len(seen.fit), self._longest_review)
+        self._survey_at = max(self._survey_windows, 8)
+        self._retune(model)
+
+    def _retune(self, model: ToneModel) -> None:
+        self.model = model
+        self._steady = 0  # sound windows in a row with this model
+        self._watch = Watch(self._search_every)
+
+    def _drift_limit(self) -> float:
+        if not self._settings.track:
+            return np.inf
+        scatter = max(offset_noise(self.model, self._noise), self._noise.offset_scatter)
+        return max(_DRIFT_SIGMAS * scatter, _LEAST_DRIFT)
+
+    def _remember(self, seen: Inspection) -> None:
+        count = len(seen.fit)
+        if seen.flags.any():
+            sound, self._steady = seen.fit[seen.flags == 0], int(np.argmax(seen.flags[::-1] != 0))
+        else:
+            sound, self._steady = seen.fit, self._steady + count
+        if len(sound):
+            self._history = self._history.followed_by(sound[-_MEMORY:])[-_MEMORY:]
+
+    def _refined(self, model: ToneModel, count: int) -> ToneModel:
+        return refine(model, self._recent.windows(count)) if self._settings.track else model
+
+    def _relearn(self, model: ToneModel, count: int) -> None:
+        self._start_over(model, inspect(model, self._recent.windows(count)))
+
+    def _search(self) -> None:
+        windows = self._recent.windows(self._watch.silence)
+        weakest = _FADE * self._noise.tone_power
+        model = acquire(self._settings, windows, self.model.frequency, weakest) or self.model
+        seen = inspect(model, windows)
+        if seen.has_tone()[-RUN:].all():
+            self._start_over(model, seen)
+
+    def _survey(self) -> None:
+        """Look for new spurs, ever more rarely; and for the IF, if one window cannot tell it."""
+        count = self._survey_windows
+        if self._watch.silence:
+            self._survey_at = self.noise_age + count
+            return
+        longest = self._longest_review * (16 if self.model.tracks else 1)
+        self._survey_at = self.noise_age + min(7 * self.noise_age, longest)
+        model = with_spurs(self.model, Spectrum(self._settings, self._recent.windows(count)))
+        if not model.tracks:
+            model = self._refined(model, count)
+        if model is not self.model:
+            survey_in = self._survey_at - self.noise_age
+            self._relearn(model, count)  # What the old model left in the guards was not noise.
+            self._survey_at = survey_in
+
+    def _review(self) -> None:
+        """Learn the noise again, from twice as many windows as last time, and trim the IF."""
+        if len(self._history):
+            self._noise = NoiseModel(self._history)
+        if self._steady and self._settings.track and self.model.tracks:
+            offset = steady_offset(self.model, self._noise, self._history[-self._steady :])
+            if offset:
+                self._retune(self.model.retuned(offset))
+        self._review_at = self.noise_age + min(self.noise_age, self._longest_review)

@@ -1,0 +1,84 @@
+"""Notices when the signal has changed for good, rather than for a window or two."""
+
+from enum import Enum, auto
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.inspection import Inspection
+
+RUN = 3  # windows in a row that make a drift or a silence
+MOST, OF = 12, 16  # This many of the last windows make a new noise level.
+_LOUDER, _QUIETER = 2.5, 0.25
+_ODD_NOISE = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.CLIPPED | Flag.IDENTICAL_CHANNELS).value
+
+
+class Change(Enum):
+    DRIFT = auto()  # the IF has moved a little
+    NOISE = auto()  # the noise has another level
+    SILENCE = auto()  # the tone is gone, or has moved far
+
+
+class Watch:
+    """Every test looks back a fixed number of windows, so it does not matter how they arrive."""
+
+    def __init__(self, search_every: int) -> None:
+        self._search_every = search_every
+        self.silence = 0  # windows in a row without a tone
+        self.offsets = np.zeros(RUN)  # of the latest windows, where they are large
+        self._louder = self._quieter = np.zeros(OF, bool)
+
+    def first_change(self, seen: Inspection, drift_limit: float) -> tuple[int, Change | None]:
+        """Take in windows up to the first change; return how many that was, and the change."""
+        levels, noise = seen.levels, seen.noise
+        drifted = (np.abs(levels.offset) > drift_limit) & seen.has_tone()
+        offsets = np.concatenate([self.offsets, np.where(drifted, levels.offset, 0)])
+
+        judged = (seen.flags & _ODD_NOISE) == 0
+        louder = (levels.own > _LOUDER) | (levels.common > _LOUDER * noise.common_level)
+        quieter = (levels.own < _QUIETER) | (levels.common < _QUIETER * noise.common_level / 4)
+        louder = np.concatenate([self._louder, louder & judged & noise.audible(levels)])
+        quieter &= (seen.flags == 0) & noise.above_rounding
+        quieter = np.concatenate([self._quieter, quieter])
+        silence = _runs((seen.flags & Flag.NO_SIGNAL.value) != 0, self.silence)
+
+        never = len(silence)
+        found = {
+            Change.DRIFT: _agreeing(offsets) if drifted.any() else never,
+            Change.NOISE: min(_mostly(louder), _mostly(quieter)),
+            Change.SILENCE: self._due(silence) if silence.any() else never,
+        }
+        change = min(found, key=found.__getitem__)
+        count = min(found[change] + 1, never)
+        self.offsets, self.silence = offsets[count : count + RUN], int(silence[count - 1])
+        self._louder, self._quieter = louder[count : count + OF], quieter[count : count + OF]
+        return count, change if found[change] < never else None
+
+    def _due(self, silence: np.ndarray) -> int:
+        return _first((silence == RUN) | ((silence > 0) & (silence % self._search_every == 0)))
+
+
+def _first(found: np.ndarray) -> int:
+    index = int(found.argmax())
+    return index if found[index] else len(found)
+
+
+def _agreeing(offsets: np.ndarray) -> int:
+    """Find a run of like offsets. Those of glitches are large too, but differ."""
+    runs = sliding_window_view(offsets[1:], RUN)
+    return _first(np.ptp(runs, axis=1) < 0.4 * np.abs(runs).min(axis=1))
+
+
+def _mostly(marked: np.ndarray) -> int:
+    at = np.flatnonzero(marked)
+    dense = at[MOST - 1 :][at[MOST - 1 :] - at[: max(len(at) - MOST + 1, 0)] < OF]
+    return max(int(dense[0]) - OF, 0) if len(dense) else len(marked) - OF
+
+
+def _runs(marked: np.ndarray, before: int) -> np.ndarray:
+    """Return how many marked windows in a row end at each one."""
+    if not marked.any():
+        return marked
+    index = np.arange(len(marked))
+    return index - np.maximum.accumulate(np.where(marked, -1 - before, index))
