@@ -1,6 +1,5 @@
 """Devices of the tests' own. No fixture lets a driver look for anything else."""
 
-import os
 import subprocess
 import tempfile
 from pathlib import Path
@@ -40,7 +39,7 @@ class Bench:
     def connect(self, rho, frequency_hz=0.0):
         fresh = self._load.with_suffix(".new")
         np.savetxt(fresh, np.column_stack([frequency_hz, np.real(rho), np.imag(rho)]))
-        os.replace(fresh, self._load)
+        fresh.replace(self._load)
 
     def history(self, setting):
         """Return the values that a setting such as `tx0 gain` was given, in order."""

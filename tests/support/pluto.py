@@ -75,7 +75,7 @@ class _Client(socketserver.StreamRequestHandler):
         with suppress(ConnectionError):
             for line in self.rfile:
                 command, *words = line.decode().split() or ["EXIT"]
-                if command == "EXIT":
+                if command == "EXIT" or self.server.unplugged:
                     return
                 getattr(self, f"do_{command.lower()}", lambda *_: self.say(_INVALID))(*words)
 
@@ -135,6 +135,7 @@ def _key(device, where):
 
 class Pluto(socketserver.ThreadingTCPServer):
     daemon_threads = True
+    unplugged = False
 
     def __init__(self, receivers):
         super().__init__(("127.0.0.1", 0), _Client)

@@ -1,0 +1,85 @@
+"""gr-audio's real sink and source, through PulseAudio and a circuit in another process."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from support import sound_loop
+from support.live import RATIO, column, records, running, unflagged
+from support.sound_loop import RATE
+
+COIL = "--channels", 4, "--use-channels", "3,2", "--front-end", f"series:{sound_loop.SERIES_OHMS}"
+
+
+def coil_impedance(frequency_hz):
+    warped = RATE / np.pi * np.tan(np.pi * frequency_hz / RATE)  # as the digital circuit sees it
+    return sound_loop.COIL_OHMS + 2j * np.pi * warped * sound_loop.COIL_HENRIES
+
+
+def test_a_41_point_sweep_matches_the_filter(cli, sound_server):
+    band = "--from", 200, "--to", "20k", "--points", 41, "--log"
+    points = records(cli("sweep", "audio:card", *band, *RATIO, "--json").stdout)
+
+    frequency_hz = np.geomspace(200, 20e3, 41)
+    _, response = signal.freqz(*sound_loop.RESONATOR, frequency_hz, fs=RATE)
+    assert unflagged(points) == points
+    assert column(points, "frequency_hz") == pytest.approx(frequency_hz)
+    assert column(points, "rho") == pytest.approx(response, abs=1e-3)
+
+
+def test_a_series_resistor_gives_a_coils_impedance_on_inputs_of_our_choice(cli, sound_server):
+    band = "--from", 100, "--to", "10k", "--points", 9, "--log"
+    points = records(cli("sweep", "audio:card", *band, *COIL, "--json").stdout)
+    expected = coil_impedance(np.geomspace(100, 10e3, 9))
+    assert column(points, "z") == pytest.approx(expected, rel=1e-3)
+
+
+def test_measure_plays_a_tone_until_the_card_vanishes(sound_server):
+    tone = "--frequency", "1.5k", "--stimulus", "same"
+    with running("measure", "audio:card", *tone, *COIL, "--json") as command:
+        point = next(point for line in command.stdout for point in unflagged(records(line)))
+        sound_server.kill()
+        _, errors = command.communicate(timeout=60)
+    assert complex(*point["z"]) == pytest.approx(coil_impedance(1500), rel=1e-3)
+    assert command.returncode == 1
+    assert "audio:card stopped giving samples" in errors
+
+
+@pytest.fixture
+def alsa(tmp_path, monkeypatch):
+    """Unpaced ALSA devices: `tone` holds 250 Hz at 4 kHz, the lowest rate that it takes."""
+    wave = np.exp(2j * np.pi * 250 / 4000 * np.arange(400_000))
+    frames = np.column_stack([(0.2j * wave).real, (0.4 * wave).real])
+    frames += np.random.default_rng(0).normal(scale=1e-4, size=frames.shape)
+    np.round(2**31 * frames).astype("<i4").tofile(tmp_path / "tone.raw")
+    (tmp_path / "alsa.conf").write_text(f"""
+        pcm.silence {{ type null }}
+        pcm.limited {{ type rate converter linear slave {{ pcm silence rate 4000 }} }}
+        pcm.tone {{ type file slave.pcm limited file /dev/null infile "{tmp_path}/tone.raw" }}
+        pcm.mono {{ type multi slaves.a {{ pcm silence channels 1 }}
+                    bindings.0 {{ slave a channel 0 }} }}
+    """)
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
+
+
+def test_a_substituted_rate_is_noticed_and_used(cli, alsa):
+    result = cli("measure", "audio:tone", "--rate", "2k", "--samples", 4000, *RATIO, "--json")
+    assert "cannot run at 2 kS/s: using its 4 kS/s" in result.stderr
+    assert records(result.stdout)[-1]["if_hz"] == pytest.approx(250, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["audio:nothing"], "arecord -L"),
+        (["audio:mono"], "has 1 input(s)"),
+        (["audio:tone", "--stimulus", "audio:nothing"], "cannot transmit on audio:nothing"),
+        (["audio:silence", "--rate", "2k", "--stimulus", "audio:tone"], "a --rate that both have"),
+        (["audio:silence", "--stimulus", "same", "--frequency", "30k"], "cannot be played"),
+        (["audio:silence", "--stimulus", "tone.wav"], "tone.wav is not a device"),
+        (["audio:silence", "--rx-gain", 10], "mixer"),
+        (["audio:silence", "--use-channels", "1,1"], "only once"),
+    ],
+)
+def test_what_a_card_cannot_do_is_refused(cli, alsa, arguments, message):
+    assert message in cli("measure", *arguments, *RATIO, ok=False).stderr
