@@ -15,6 +15,7 @@ from reflectometer.blocks.base import Block
 from reflectometer.blocks.retuning import RETUNE_TAG, retune_frequency
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import SignalSettings, whole_number
+from reflectometer.formats.results import read_points
 from reflectometer.simulation.impairments import Impairments
 from reflectometer.simulation.loads import NAMED_LOADS, Load, parse_load, tabulated
 from reflectometer.simulation.multiport import Multiport, Tone
@@ -30,17 +31,15 @@ def as_load(load: Load | complex | str | PathLike) -> Load:
         return load
     if not isinstance(load, Complex | str | PathLike):
         raise ReflectometerError(f"a load is a rho, a description or a file, not {load!r}")
-    if isinstance(load, Complex) or load in NAMED_LOADS or not _is_file(load):
+    if isinstance(load, Complex) or not is_load_file(load):
         return parse_load(str(load))
-    from reflectometer.formats.results import read_points
-
     points = read_points(Path(load).expanduser())
     return tabulated(points["frequency_hz"], points["rho"], points["z0"])
 
 
-def _is_file(path: str | PathLike) -> bool:
+def is_load_file(path: str | PathLike) -> bool:
     try:
-        return Path(path).expanduser().is_file()
+        return path not in NAMED_LOADS and Path(path).expanduser().is_file()
     except (OSError, RuntimeError):  # Too long for a name, or the home of nobody.
         return False
 
@@ -88,6 +87,10 @@ class SimulatedMultiport(Block):
         self.message_input("load", self._on_load)
         self.message_input("retune", self._on_retune)
 
+    @property
+    def tone(self) -> Tone:
+        return self._tone
+
     def true_rho(self, frequency_hz: Any) -> np.ndarray:
         """Return what a perfect instrument would read now, against 50 ohm."""
         return self._multiport.load(np.asarray(frequency_hz, float))
@@ -124,7 +127,7 @@ class SimulatedMultiport(Block):
     def _on_load(self, message: Any) -> None:
         load = message["load"] if isinstance(message, dict) else message
         load = load.decode() if isinstance(load, bytes) else load
-        if load is None:
+        if not isinstance(load, str | Complex) or isinstance(load, bool):
             raise ReflectometerError("it names no load")
         self.substitute(None if load == "device" else load)
 

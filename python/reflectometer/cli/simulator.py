@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from reflectometer import limits
+from reflectometer.cli.signal_options import SignalOptions
+from reflectometer.cli.sources import Source
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import whole_number
 from reflectometer.quantities import parse_quantity
@@ -126,8 +128,26 @@ def _show_help() -> None:
     raise click.exceptions.Exit
 
 
-def build_simulator(spec: str, **defaults: Any) -> "SimulatedMultiport":
-    """Make the block. `defaults` are its arguments where `spec` is silent; None leaves one out."""
+def open_source(spec: str, options: SignalOptions, *, frequency_hz: float | None = None) -> Source:
+    """Return the simulator with its own tone. Without --samples it runs in real time."""
+    endless = options.samples is None
+    block = build_simulator(spec, options, frequency_hz=frequency_hz, real_time=endless)
+    return Source(
+        block,
+        block.channels,
+        block.sample_rate,
+        block.complex_output,
+        name="the simulator",
+        frequency_hz=block.tone.frequency_hz,
+        if_hz=block.tone.if_hz,
+        live=endless,
+        calibration=block.calibration,
+    )
+
+
+def build_simulator(spec: str, options: SignalOptions, **defaults: Any) -> "SimulatedMultiport":
+    """Make the block. The options, and the block's arguments `defaults`, fill in for `spec`."""
+    defaults |= {"sample_rate": options.rate, "channels": options.channels, "if_hz": options.if_hz}
     arguments = {key: value for key, value in defaults.items() if value is not None}
     arguments |= parse_spec(spec)
     arguments.pop("retune", None)

@@ -1,0 +1,99 @@
+id: reflectometer_sweep_controller
+label: Sweep Controller
+category: '[Reflectometer]'
+flags: [python, show_id]
+
+parameters:
+- {id: type, label: Stimulus, dtype: enum, options: [float, complex, external],
+   option_labels: [Real (sound card), Complex (SDR or simulator), External generator],
+   option_attributes: {dtype: [float, complex, float], ports: [1, 1, 0]}, hide: part}
+- {id: sample_rate, label: Sample Rate, dtype: real, default: samp_rate}
+- {id: start_hz, label: From (Hz), dtype: real, default: '100'}
+- {id: stop_hz, label: To (Hz), dtype: real, default: 10e3}
+- {id: points, label: Points, dtype: int, default: '101'}
+- {id: log, label: Spacing, dtype: bool, default: 'False', options: ['False', 'True'],
+   option_labels: [Linear, Logarithmic], hide: part}
+- {id: frequencies, label: Frequency List, dtype: raw, default: None, hide: part}
+- {id: bandwidth, label: Bandwidth (Hz), dtype: real, default: '100'}
+- {id: level, label: Level, dtype: real, default: '0.1'}
+- {id: settling, label: Settling (s), dtype: raw, default: None, hide: part}
+- {id: run, label: At Start, dtype: enum, options: [continuous, once, idle],
+   option_labels: [Sweep continuously, Sweep once, Wait for a command]}
+- {id: end_when_done, label: End When Done, dtype: bool, default: 'False',
+   options: ['False', 'True'], option_labels: ['No', 'Yes'],
+   hide: "${ 'part' if run == 'once' else 'all' }"}
+- {id: retune, label: Retune, category: Tuning, dtype: enum,
+   options: [none, soapy, uhd, iio, pair, tag],
+   option_labels: [No LO (sound card), Soapy, UHD, IIO Attribute Sink, Message Pair to Var,
+                   Stream tag (simulator)]}
+- {id: if_hz, label: IF (Hz), category: Tuning, dtype: raw, default: None,
+   hide: "${ 'all' if retune == 'none' else 'part' }"}
+- {id: lo_step, label: LO Step (Hz), category: Tuning, dtype: real, default: '0',
+   hide: "${ 'all' if retune == 'none' else 'part' }"}
+- {id: retune_time, label: Retune Time (s), category: Tuning, dtype: real, default: '0.02',
+   hide: "${ 'all' if retune in ('none', 'tag') else 'part' }"}
+
+inputs:
+- {id: command, domain: message, optional: true}
+
+outputs:
+- {label: stimulus, domain: stream, dtype: '${ type.dtype }', multiplicity: '${ type.ports }'}
+- {id: retune, domain: message, optional: true, hide: "${ retune in ('none', 'tag') }"}
+- {id: generator, domain: message, optional: true, hide: "${ type != 'external' }"}
+- {id: status, domain: message, optional: true}
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ start_hz > 0 and stop_hz > 0 }
+- ${ retune != 'none' or max(start_hz, stop_hz) < sample_rate / 2 }
+- ${ 1 <= points <= 1000000 }
+- ${ 0 < bandwidth <= sample_rate / 4 }
+- ${ 0 < level <= 1 }
+- ${ lo_step >= 0 and retune_time >= 0 }
+
+templates:
+  imports: import reflectometer.blocks
+  make: |-
+    reflectometer.blocks.SweepController(
+        ${sample_rate}, ${start_hz}, ${stop_hz}, ${points}, ${type == 'complex'},
+        log=${log}, frequencies=(${frequencies}), bandwidth=${bandwidth}, level=${level},
+        settling=${settling}, external=${type == 'external'},
+    % if retune != 'none':
+        retune='${retune}', if_hz=${if_hz}, lo_step=${lo_step}, retune_time=${retune_time},
+    % endif
+        run='${run}', end_when_done=${end_when_done if run == 'once' else False})
+  callbacks:
+  - set_start_hz(${start_hz})
+  - set_stop_hz(${stop_hz})
+  - set_points(${points})
+  - set_log(${log})
+  - set_frequencies((${frequencies}))
+  - set_bandwidth(${bandwidth})
+  - set_level(${level})
+  - set_settling(${settling})
+
+documentation: |-
+  Steps a tone through a band, and retunes the hardware. Give this block's ID to a Sweep Receiver. Short markers between the steps tell the receiver where it is, so the delay need not be known. The stimulus is off while idle.
+
+  Inputs:
+    command: a dict or a pair. Keys: run (once, continuous or stop), hold (one frequency, for tuning by hand), start_hz, stop_hz, points, log, frequencies, bandwidth, window, level, settling. A change restarts a running sweep under a new sweep id.
+
+  Outputs:
+    stimulus: to the sink. Put no block in between that holds samples back.
+    retune: the LO. Connect it to both the source and the sink.
+    generator: the pair (freq . Hz) for each point of an external generator, for Message Pair to Var.
+    status: a dict with state, sweep_id and the settings, and with error if a command was refused or the stimulus never arrived.
+
+  Parameters:
+    From, To, Points, Spacing: the frequencies, with both ends.
+    Frequency List: frequencies in Hz to sweep instead, or None.
+    Bandwidth: a window is Sample Rate / Bandwidth long, and holds at least four cycles.
+    Level: the tone's amplitude, where 1 is full scale.
+    Settling: the wait from each step to its window. None is 20 ms without an LO, 1 ms with one, and 2.5 s for an external generator, where it must outlast every delay.
+    End When Done: end the flowgraph after the sweep.
+    Retune: the form of the retune messages.
+    IF: the tone's offset from the LO. None is a tenth of the sample rate.
+    LO Step: 0 retunes for each point. Otherwise the LO keeps to this grid and the tone steps in between, which is faster. Calibrate with the same IF and LO Step.
+    Retune Time: the silence after a retune message. The hardware must have acted on it by then.
+
+file_format: 1

@@ -1,0 +1,212 @@
+"""The sending half of a sweep."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pmt
+
+from reflectometer.blocks.base import WORK_DONE, Block, log
+from reflectometer.blocks.retuning import RETUNE_MESSAGES, RETUNE_TAG
+from reflectometer.errors import ReflectometerError
+from reflectometer.sweeping.plan import MAX_SETTLING, MODEST_LEVEL, Plan, window_for
+from reflectometer.sweeping.sweeper import IDLE, Hooks, Sweeper
+from reflectometer.sweeping.tuning import Tuning
+
+_BANDWIDTH = 100.0
+_IF_FRACTION = 0.1  # of the sample rate
+_QUEUE = 0.02  # seconds of stimulus in the output buffer; every retune and repeat waits for them
+_NAP = 0.005  # seconds
+_USUAL_BUFFER = 8192  # GNU Radio's, in complex samples
+# Settling, in seconds. Only waiting protects the points of an external generator, so that one
+# outlasts a delay of 2 s.
+_SETTLING_AUDIO, _SETTLING_RADIO, _SETTLING_EXTERNAL = 0.02, 0.001, 2.5
+
+
+class SweepController(Block):
+    """Puts out the stimulus and retunes the hardware, for the `SweepReceiver` that is given it.
+
+    `retune` is the form of the retunes: soapy, uhd, iio, pair or tag. `tune` is a function to call
+    in place of sending them. With neither there is no LO, and the tone is the frequency.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        start_hz: float,
+        stop_hz: float,
+        points: int,
+        complex_output: bool = False,
+        *,
+        log: bool = False,
+        frequencies: Sequence[float] | np.ndarray | None = None,
+        window: int | None = None,
+        bandwidth: float | None = None,
+        level: float = MODEST_LEVEL,
+        settling: float | None = None,
+        retune: str | None = None,
+        tune: Callable[[float], None] | None = None,
+        check_range: Callable[[float, float], None] | None = None,
+        if_hz: float | None = None,
+        lo_step: float = 0.0,
+        retune_time: float = 0.02,
+        external: bool = False,
+        run: str | int = "once",
+        end_when_done: bool = False,
+        buffer: int | None = None,
+    ) -> None:
+        _check_retuning(retune, retune_time)
+        has_lo = retune is not None or tune is not None
+        Tuning(sample_rate)  # The defaults below need a sound rate.
+        if_hz = _IF_FRACTION * sample_rate if if_hz is None else if_hz
+        tuning = Tuning(sample_rate, if_hz if has_lo else None, lo_step)
+        if settling is None:
+            settling = _SETTLING_RADIO if has_lo else _SETTLING_AUDIO
+            settling = _SETTLING_EXTERNAL if external else settling
+        if window is None:
+            window = window_for(_BANDWIDTH if bandwidth is None else bandwidth, sample_rate)
+        plan = Plan(tuning, start_hz, stop_hz, points, window, settling, level, log, frequencies)
+
+        self._retune, self._tune, self._check_range = retune, tune, check_range
+        self._first_run, self._external, self.end_when_done = run, external, end_when_done
+        self._starts = self._receiver_ends = 0  # Counted, as the two blocks start in any order.
+        buffer = buffer or max(2 ** math.ceil(math.log2(_QUEUE * sample_rate)), 4096)
+        # A sink reads its messages between two batches of samples. Once a whole buffer has passed
+        # after a message, it has had it.
+        gap = round(retune_time * sample_rate) + (0 if tune else buffer)
+        self.sweeper = Sweeper(
+            plan,
+            retune_gap=None if retune == "tag" else gap,
+            external=external,
+            hooks=Hooks(self._check_plan, self._on_change, self._set_generator),
+        )
+        sample = np.complex64 if complex_output else np.float32
+        super().__init__("Sweep Controller", [], [] if external else [sample])
+        if not external:
+            small = buffer <= _USUAL_BUFFER
+            (self.set_max_output_buffer if small else self.set_min_output_buffer)(0, buffer)
+        for port in ("retune", "generator", "status"):
+            self.message_output(port)
+        self.message_input("command", self._on_command)
+        self.command({"run": run})
+
+    def command(self, command: Mapping[str, Any]) -> None:
+        """Do what a message on `command` would, but raise if it is refused."""
+        self.sweeper.command(command)
+
+    def status(self) -> dict[str, Any]:
+        return self.sweeper.status()
+
+    def set_start_hz(self, start_hz: float) -> None:
+        self._on_command({"start_hz": start_hz})
+
+    def set_stop_hz(self, stop_hz: float) -> None:
+        self._on_command({"stop_hz": stop_hz})
+
+    def set_points(self, points: int) -> None:
+        self._on_command({"points": points})
+
+    def set_log(self, log: bool) -> None:
+        self._on_command({"log": log})
+
+    def set_frequencies(self, frequencies: Sequence[float] | None) -> None:
+        self._on_command({"frequencies": frequencies})
+
+    def set_bandwidth(self, bandwidth: float) -> None:
+        self._on_command({"bandwidth": bandwidth})
+
+    def set_window(self, window: int) -> None:
+        self._on_command({"window": window})
+
+    def set_level(self, level: float) -> None:
+        self._on_command({"level": level})
+
+    def set_settling(self, settling: float) -> None:
+        self._on_command({"settling": settling})
+
+    def receiver_started(self) -> None:
+        """A flowgraph that ended after its sweep does another when it is started again."""
+        if self._receiver_ends and self.end_when_done and self.sweeper.drained:
+            self.command({"run": self._first_run})
+
+    def receiver_ended(self, *, for_good: bool) -> None:
+        """Nobody listens any more, so stop transmitting."""
+        self._receiver_ends += 1
+        if self._external and for_good:  # With no stream to end, a block has to be told.
+            done = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+            self.to_basic_block()._post(pmt.intern("system"), done)
+
+    def open(self) -> None:
+        self._starts += 1
+        self._send_status()
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self.sweeper.state == IDLE:  # Spare a core if nothing paces the flowgraph.
+            time.sleep(min(len(outputs[0]) / self.sweeper.plan.tuning.sample_rate / 4, _NAP))
+        return super().general_work(inputs, outputs)
+
+    def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self._receiver_ends >= self._starts:
+            return WORK_DONE
+        for index, lo_hz in self.sweeper.transmit(outputs[0]):
+            if self._retune == "tag":
+                sample = self.nitems_written(0) + index
+                self.add_item_tag(0, sample, pmt.intern(RETUNE_TAG), pmt.from_double(lo_hz))
+            else:
+                self._set_lo(lo_hz)
+        return len(outputs[0])
+
+    def _set_lo(self, lo_hz: float) -> None:
+        if self._tune is not None:
+            self._tune(lo_hz)
+        elif self._retune in RETUNE_MESSAGES:
+            self.send("retune", RETUNE_MESSAGES[self._retune](lo_hz))
+
+    def _set_generator(self, frequency_hz: float, lo_hz: float) -> None:
+        self.send("generator", RETUNE_MESSAGES["pair"](frequency_hz))
+        self._set_lo(lo_hz)
+
+    def _check_plan(self, plan: Plan) -> None:
+        if self._check_range is not None:
+            self._check_range(float(plan.lo_hz[0]), float(plan.lo_hz[-1]))
+
+    def _on_command(self, message: Any) -> None:
+        """A setter does not raise either: under Qt that would end the program."""
+        try:
+            self.command(_as_command(message))
+        except ReflectometerError as error:
+            log.warning("%s refused a command: %s", self.name(), error)
+            self._send_status(str(error))
+
+    def _on_change(self) -> None:
+        if self.sweeper.error is not None and not self.end_when_done:
+            log.error("%s stopped sweeping: %s", self.name(), self.sweeper.error)
+        self._send_status()
+
+    def _send_status(self, error: str | None = None) -> None:
+        status = self.status()
+        if error := error or status.get("error"):
+            status["error"] = error.encode()
+        self.send("status", status)
+
+
+def _as_command(message: Any) -> dict[str, Any]:
+    def text(value: Any) -> Any:
+        return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+    if isinstance(text(message), str):
+        return {"run": text(message)}
+    if not (isinstance(message, dict) and message):
+        raise ReflectometerError("a command is a dict, a (key . value) pair or a word such as once")
+    return {key: text(value) for key, value in message.items()}
+
+
+def _check_retuning(retune: str | None, retune_time: float) -> None:
+    forms = [*RETUNE_MESSAGES, "tag"]
+    if retune not in (None, *forms):
+        raise ReflectometerError(f"retunes can be sent as {', '.join(forms)}, not as {retune!r}")
+    if not (isinstance(retune_time, Real) and 0 <= retune_time <= MAX_SETTLING):
+        raise ReflectometerError(f"the retune time must be 0 to {MAX_SETTLING:g} s: {retune_time}")

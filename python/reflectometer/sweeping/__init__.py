@@ -1,0 +1,1 @@
+"""Stepping a tone through a band, and telling which samples belong to which step. NumPy only."""

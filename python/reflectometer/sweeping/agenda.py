@@ -1,0 +1,133 @@
+"""Which point to measure next, which to measure again, and when its result may leave."""
+
+import heapq
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.phasors import Phasors
+from reflectometer.estimation.points import blank_points
+from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.windows import unmeasured
+
+_SPOILED = (Flag.NO_SIGNAL | Flag.GLITCH | Flag.NON_FINITE).value  # Another try may cure these.
+MOST_FAULTS = 4
+_MOST_LOSSES = 8
+_LONGEST_WAIT = 2.0  # seconds to which the settling of a spoiled point may grow
+
+
+@dataclass(order=True)
+class Dwell:
+    """One point's turn, with the record of its earlier tries."""
+
+    number: int  # counts on from sweep to sweep
+    index: int = field(compare=False)  # in the plan
+    faults: int = field(default=0, compare=False)  # its own window was spoiled
+    losses: int = field(default=0, compare=False)  # its window could not be vouched for
+
+    @property
+    def fresh(self) -> bool:
+        return not (self.faults or self.losses)
+
+
+class Agenda:
+    """Results leave in the plan's order, however often a point had to be measured."""
+
+    def __init__(self, plan: Plan, first_id: int | None, sweeps: float) -> None:
+        """A `first_id` of None gives points that belong to no sweep. `sweeps` may be inf."""
+        self.plan, self._first_id = plan, first_id
+        self._total = sweeps * len(plan)
+        self._upcoming = Dwell(0, 0)
+        self._again: list[Dwell] = []
+        self._waiting: dict[int, tuple[Phasors, int]] = {}  # results, by number, as a row of many
+        self._given_up: list[Dwell] = []
+        self._released = 0
+        self.silences = 0  # windows in a row without a tone
+
+    @property
+    def finished(self) -> bool:
+        return self._released >= self._total
+
+    @property
+    def sweeps_begun(self) -> int:
+        return 0 if self._first_id is None else max(-(-self._upcoming.number // len(self.plan)), 1)
+
+    def peek(self) -> Dwell | None:
+        if self._again:
+            return self._again[0]
+        return self._upcoming if self._upcoming.number < self._total else None
+
+    def take(self) -> Dwell:
+        if self._again:
+            return heapq.heappop(self._again)
+        dwell, number = self._upcoming, self._upcoming.number + 1
+        self._upcoming = Dwell(number, number % len(self.plan))
+        return dwell
+
+    def settling(self, dwell: Dwell) -> int:
+        """Return the samples to wait. A spoiled point may be one whose load was still ringing."""
+        usual = self.plan.settling_samples
+        if not dwell.faults:
+            return usual
+        longer = max(usual, int(self.plan.windows[dwell.index]) // 4) * 3**dwell.faults
+        return max(min(longer, round(_LONGEST_WAIT * self.plan.tuning.sample_rate)), usual)
+
+    def labels(self, dwells: list[Dwell]) -> np.ndarray:
+        sweep, index = np.divmod([dwell.number for dwell in dwells], len(self.plan))
+        labels = blank_points(len(dwells))
+        labels["frequency_hz"] = self.plan.frequency_hz[index]
+        labels["if_hz"] = self.plan.if_hz[index]
+        if self._first_id is not None:
+            labels["sweep_id"], labels["sweep_index"] = self._first_id + sweep, index
+            labels["sweep_count"] = len(self.plan)
+        return labels
+
+    def judge(self, dwells: list[Dwell], phasors: Phasors, first_row: int) -> None:
+        """Take the results of dwells that were vouched for together."""
+        flags = phasors.labels["flags"][first_row:][: len(dwells)]
+        spoiled = (flags & _SPOILED).tolist()
+        self.silences = self.silences + 1 if flags[-1] & Flag.NO_SIGNAL.value else 0
+        # A gap and a loss of equal length shift what lies between them, and leave the markers in
+        # place. The gap shows as a spoiled window, so its neighbours are not trusted either.
+        suspect = len(dwells) > 1 and any(spoiled)
+        for row, (dwell, fault) in enumerate(zip(dwells, spoiled, strict=True), first_row):
+            dwell.faults += bool(fault)
+            dwell.losses += suspect
+            if suspect or (fault and dwell.faults < MOST_FAULTS):
+                heapq.heappush(self._again, dwell)
+            else:
+                self._waiting[dwell.number] = (phasors, row)
+
+    def lose(self, dwells: list[Dwell]) -> None:
+        """Take back dwells whose samples cannot be told."""
+        for dwell in dwells:
+            dwell.losses += 1
+            if dwell.losses < _MOST_LOSSES:
+                heapq.heappush(self._again, dwell)
+            else:
+                self._given_up.append(dwell)
+
+    def release(self, channels: int) -> list[Phasors]:
+        """Return the results that are next in order."""
+        while self._given_up:
+            dwell = self._given_up.pop()
+            self._waiting[dwell.number] = (unmeasured(self.labels([dwell]), channels), 0)
+        first = self._released
+        while self._released in self._waiting:
+            self._released += 1
+        return self._hand_out(range(first, self._released))
+
+    def abandon(self) -> list[Phasors]:
+        """Return the results that were waiting for an earlier point."""
+        return self._hand_out(sorted(self._waiting))
+
+    def _hand_out(self, numbers: Iterable[int]) -> list[Phasors]:
+        runs: list[tuple[Phasors, list[int]]] = []
+        for number in numbers:
+            phasors, row = self._waiting.pop(number)
+            if not (runs and runs[-1][0] is phasors):
+                runs.append((phasors, []))
+            runs[-1][1].append(row)
+        return [phasors[np.array(rows)] for phasors, rows in runs]

@@ -1,0 +1,192 @@
+"""A sweeping instrument without its hardware: stimulus out, samples in, labelled phasors out."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.phasors import Phasors
+from reflectometer.estimation.settings import SignalSettings, whole_number
+from reflectometer.quantities import parse_quantity
+from reflectometer.sweeping.agenda import Agenda
+from reflectometer.sweeping.history import History
+from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.runs import PATIENCE, MarkedRun, NoStimulusError, TimedRun
+from reflectometer.sweeping.stimulus import Stimulus
+from reflectometer.sweeping.windows import fit_windows
+
+IDLE, SWEEPING, CONTINUOUS, HOLDING = "idle", "sweeping", "continuous", "holding"
+_SWEEPS = {"once": 1, "continuous": math.inf, "stop": 0, "idle": 0}
+
+
+def _ignore(*args: Any) -> None:
+    pass
+
+
+@dataclass
+class Hooks:
+    """How a sweeper reaches its surroundings. Each may be called from any thread."""
+
+    check: Callable[[Plan], None] = _ignore  # raises if the hardware cannot follow a plan
+    changed: Callable[[], None] = _ignore  # the status has changed
+    set_generator: Callable[[float, float], None] = _ignore  # an external one: frequency and LO
+
+
+class Sweeper:
+    """`transmit`, `receive` and `command` may each have a thread of their own.
+
+    `retune_gap` is as for `Stimulus`. With `external` the generator is not ours, and there is
+    nothing to transmit. `seed` fixes the markers, which otherwise differ from an earlier run's.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        *,
+        retune_gap: int | None = None,
+        external: bool = False,
+        hooks: Hooks | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self.plan, self.state = plan, IDLE
+        self.error: ReflectometerError | None = None  # why the last run was given up
+        self.sweep_id = 0  # of the first sweep of the latest run
+        self._retune_gap, self._external, self._hooks = retune_gap, external, hooks or Hooks()
+        self._hooks.check(plan)
+        self._random = np.random.default_rng(seed)
+        self._lock = threading.RLock()
+        self._run: MarkedRun | TimedRun | None = None
+        self._next_id, self._held_hz, self._sweeps = 1, 0.0, 0.0
+        self._left_over: list[Phasors] = []
+        self._sent = self._received = self._received_when_sent = 0
+        self._history: History | None = None
+
+    def command(self, command: Mapping[str, Any]) -> None:
+        """Take `run`, `hold` and the plan's settings. If one is refused, nothing changes."""
+        changes = dict(command)
+        with self._lock:
+            state, held_hz, sweeps = self.state, self._held_hz, self._sweeps
+            if "run" in changes:
+                sweeps = _sweeps_for(changes.pop("run"))
+                state = {0: IDLE, math.inf: CONTINUOUS}.get(sweeps, SWEEPING)
+            if "hold" in changes:
+                state, sweeps = HOLDING, math.inf
+                held_hz = parse_quantity(changes.pop("hold"), "Hz")
+            plan = self.plan.changed(changes) if changes else self.plan
+            played = replace(plan, frequencies=[held_hz]) if state == HOLDING else plan
+            self._hooks.check(played)
+            self._end_run()
+            self.plan, self.state, self.error = plan, state, None
+            self._held_hz, self._sweeps = held_hz, sweeps
+            if state != IDLE:
+                self._begin_run(played)
+        self._hooks.changed()
+
+    def status(self) -> dict[str, Any]:
+        with self._lock:
+            status = {"state": self.state, "sweep_id": self.sweep_id, **self.plan.summary()}
+            held = {"hold": self._held_hz} if self.state == HOLDING else {}
+            return status | held | ({"error": str(self.error)} if self.error else {})
+
+    @property
+    def drained(self) -> bool:
+        """Return whether it is idle, with every result handed out."""
+        with self._lock:
+            return self.state == IDLE and not self._left_over
+
+    def transmit(self, output: np.ndarray) -> list[tuple[int, float]]:
+        """Fill `output` with stimulus. Return each LO to tune to, after its index in `output`."""
+        output[:] = 0
+        with self._lock:
+            clock = max(self._sent, self._received)
+            self._sent += len(output)
+            self._received_when_sent = self._received
+            stimulus = self._run and self._run.stimulus
+            return stimulus.fill(output, clock) if stimulus else []
+
+    def receive(self, channels: Sequence[np.ndarray], settings: SignalSettings) -> list[Phasors]:
+        """Take equally long chunks, cut anywhere, and return the points that are now certain."""
+        history = self._history = self._history or History(len(channels), settings.sample_type)
+        history.append(channels)
+        with self._lock:
+            run, self._received = self._run, history.end
+        try:
+            if run is not None:
+                self._measure(run, history, settings)
+        except NoStimulusError as error:
+            self._finish(run, error)
+        with self._lock:
+            history.forget(self._run.needs_from if self._run else history.end)
+            results, self._left_over = self._left_over, []
+        return results
+
+    def _measure(
+        self, run: MarkedRun | TimedRun, history: History, settings: SignalSettings
+    ) -> None:
+        agenda = run.agenda
+        with self._lock:
+            sightings = run.sightings(history)
+            self._check_output(history.end)
+        if sightings:  # The fit is slow, and must not keep the stimulus waiting.
+            dwells = [dwell for sighting in sightings for dwell in sighting.dwells]
+            labels = agenda.labels(dwells)
+            labels["sample"] = starts = [start for one in sightings for start in one.starts]
+            stops = labels["sample"] + agenda.plan.windows[[dwell.index for dwell in dwells]]
+            windows = list(map(history.between, starts, stops.tolist()))
+            phasors = fit_windows(labels, windows, settings)
+        with self._lock:
+            if run is not self._run:
+                return
+            row = 0
+            for sighting in sightings:
+                agenda.judge(sighting.dwells, phasors, row)
+                row += len(sighting.dwells)
+            self._left_over += agenda.release(settings.channels)
+            if isinstance(run, TimedRun) and (index := run.begin(history.end)) is not None:
+                plan = agenda.plan
+                self._hooks.set_generator(float(plan.frequency_hz[index]), float(plan.lo_hz[index]))
+        if agenda.finished:
+            self._finish(run, None)
+
+    def _check_output(self, now: int) -> None:
+        stalled_since = max(self._sent, self._received_when_sent)
+        if not self._external and now > stalled_since + 2 * PATIENCE * self.plan.tuning.sample_rate:
+            raise NoStimulusError
+
+    def _begin_run(self, plan: Plan) -> None:
+        first_id = None
+        if self.state != HOLDING:
+            self.sweep_id = first_id = self._next_id
+        agenda = Agenda(plan, first_id, self._sweeps)
+        if self._external:
+            self._run = TimedRun(agenda, self._received)
+        else:
+            stimulus = Stimulus(agenda, self._retune_gap, self._random)
+            self._run = MarkedRun(agenda, stimulus, self._received)
+
+    def _end_run(self) -> None:
+        """Forget what is in flight: no later run knows its markers."""
+        if self._run is not None:
+            self._left_over += self._run.agenda.abandon()
+            self._next_id += self._run.agenda.sweeps_begun
+            self._run = None
+
+    def _finish(self, run: MarkedRun | TimedRun | None, error: ReflectometerError | None) -> None:
+        with self._lock:
+            if run is not self._run:
+                return
+            self._end_run()
+            self.state, self.error = IDLE, error
+        self._hooks.changed()
+
+
+def _sweeps_for(run: Any) -> float:
+    if not isinstance(run, str):
+        return whole_number(run, "the number of sweeps", 0, 2**31)
+    if run not in _SWEEPS:
+        raise ReflectometerError(f"run must be once, continuous, stop or a number, not {run!r}")
+    return _SWEEPS[run]

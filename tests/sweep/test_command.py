@@ -1,0 +1,141 @@
+"""`sweep` and `demo`, as a user runs them."""
+
+import json
+import re
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import skrf
+import zmq
+
+from reflectometer.cli.instrument import Instrument
+from reflectometer.cli.signal_options import SignalOptions
+from reflectometer.cli.sweep_options import SweepOptions
+from reflectometer.estimation.uncertainty import ELLIPSE_95, mahalanobis2
+
+BAND = ("--from", "14M", "--to", "14.4M", "--points", 9, "--window", 1000)
+
+
+def records(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def column(points, key):
+    values = np.array([point[key] for point in points])
+    return values @ [1, 1j] if key == "rho" else values
+
+
+def antenna(frequency_hz):
+    jw = 2j * np.pi * frequency_hz
+    z = 36 + jw * 10e-6 + 1 / (jw * 12.56e-12)
+    return (z - 50) / (z + 50)
+
+
+def test_plain_sweep_sim_shows_an_antenna_within_the_stated_uncertainty(cli):
+    points = records(cli("sweep", "sim", "--json").stdout)
+    assert [point["sweep"] for point in points] == [
+        {"id": 1, "index": index, "count": 101} for index in range(101)
+    ]
+    error = column(points, "rho") - antenna(column(points, "frequency_hz"))
+    assert np.abs(error).max() < 2e-3
+    assert 88 <= np.sum(mahalanobis2(error, column(points, "rho_cov")) < ELLIPSE_95) <= 100
+
+
+def test_a_touchstone_load_comes_back_as_touchstone(cli, data, tmp_path):
+    loop = data / "touchstone/loop-antenna/20m310322.s1p"
+    cli("sweep", f"sim:{loop},iq", "--window", 1000, "--out", "loop.s1p")
+    measured, true = skrf.Network(tmp_path / "loop.s1p"), skrf.Network(loop)
+    assert measured.f.tolist() == true.f.tolist()
+    assert measured.s == pytest.approx(true.s, abs=3e-3)
+
+
+def test_the_series_resistor_gives_a_loudspeakers_impedance_at_listed_frequencies(cli, tmp_path):
+    (tmp_path / "list.txt").write_text("20\n50 Hz\n1k\n")
+    source = "sim:speaker,taps=series:100,noise=1e-5,delay=0.6"
+    options = "--frequencies", "list.txt", "--front-end", "series:100", "--bandwidth", 100
+    points = records(cli("sweep", source, *options, "--json").stdout)
+    jw = 2j * np.pi * np.array([20, 50, 1000])
+    z = 6.4 + jw * 0.4e-3 + 1 / (1 / 30 + 1 / (jw * 0.04) + jw * 250e-6)
+    assert column(points, "z") @ [1, 1j] == pytest.approx(z, rel=1e-3)
+
+
+def test_raw_sweeps_calibrate_and_the_calibration_brings_its_tuning_along(cli, tmp_path):
+    tuning = "--from", "14.19M", "--to", "14.21M", "--points", 11, "--if", "3k", "--lo-step", "8k"
+    standards = []
+    for seed, name in enumerate(("short", "open", "load")):
+        cli("sweep", f"sim:{name},iq,seed={seed}", *tuning, "--out", f"{name}.json")
+        standards += ["--standard", name, f"{name}.json"]
+    settings = json.loads((tmp_path / "open.json").read_text())["settings"]
+    assert settings["band_breaks_hz"] == [14.195e6, 14.203e6]
+    cli("calibrate", *standards, "--out", "cal.json")
+    result = cli("sweep", "sim:iq,retune=message,seed=9", "--cal", "cal.json", "--json")
+    points = records(result.stdout)
+    assert (len(points), result.stderr) == (11, "")
+    assert column(points, "if_hz")[:4] == pytest.approx([6e3, 8e3, 10e3, 4e3], abs=1)
+    assert column(points, "rho") == pytest.approx(antenna(column(points, "frequency_hz")), abs=2e-3)
+
+
+def test_a_recording_replays_to_the_same_records(cli):
+    source = "sim:delay=0.3,retune=message"
+    live = cli("sweep", source, *BAND, "--record", "kept", "--skip", 100, "--json").stdout
+    assert len(records(live)) == 9
+    assert cli("sweep", "kept.sigmf-meta", "--json").stdout == live
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_ctrl_c_keeps_what_was_measured(tmp_path, continuous):
+    command = [sys.executable, "-m", "reflectometer", "sweep", "sim:real-time", "--json"]
+    command += ["--points", "1000", "--out", "part.json", *["--continuous"] * continuous]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+        shown = process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        shown += process.stdout.read()
+    assert process.returncode == (0 if continuous else 130)
+    kept = json.loads((tmp_path / "part.json").read_text())["frequency_hz"]
+    assert kept == column(records(shown), "frequency_hz").tolist()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("sim:delay=10", *BAND), "never arrived"),
+        (("sim", *BAND, "--samples", 5000), "raise --samples"),
+        (("sim", *BAND, "--front-end", "coupler"), "2 channels"),
+        (("sim", "--points", 5, "--frequencies", "7M"), "either"),
+    ],
+)
+def test_a_failing_sweep_says_why_and_leaves_the_output_alone(cli, tmp_path, arguments, cause):
+    (tmp_path / "old.s1p").write_text("precious")
+    assert cause in cli("sweep", *arguments, "--out", "old.s1p", ok=False).stderr
+    assert (tmp_path / "old.s1p").read_text() == "precious"
+
+
+def test_a_recording_of_a_steady_tone_is_no_sweep(cli, data):
+    assert "use `measure`" in cli("sweep", data / "bridge/two-arms.wav", ok=False).stderr
+
+
+def test_each_capture_holds_only_what_was_connected_when_it_began():
+    plan, signal_options = SweepOptions(points=5), SignalOptions(window=500)
+    with Instrument("sim:taps=coupler,delay=2", signal_options, plan) as instrument:
+        for standard, rho in (("short", -1), ("open", 1), ("load", 0)):
+            instrument.simulator.substitute(standard)
+            u = instrument.capture().u
+            assert u[:, 0] / u[:, 1] == pytest.approx([rho] * 5, abs=0.01)
+
+
+def test_the_demo_tells_the_story_and_publishes_the_whole_sweep(cli, tmp_path):
+    endpoint = f"ipc://{tmp_path}/demo"
+    with zmq.Context() as context, context.socket(zmq.SUB) as subscriber:
+        subscriber.subscribe(b"")
+        subscriber.connect(endpoint)
+        story = cli("demo", "--publish", endpoint, "--wait-subscribers", 1).stdout
+        messages = [subscriber.recv_multipart() for _ in range(26)]
+    assert [topic.split(b".")[0] for topic, _ in messages] == [b"point"] * 25 + [b"sweep"]
+    points = [json.loads(record) for _, record in messages[:25]]
+    assert column(points, "rho") == pytest.approx(antenna(column(points, "frequency_hz")), abs=0.02)
+    found, true = map(float, re.search(r"Resonance: +(\S+) MHz.*true: (\S+) MHz", story).groups())
+    assert (found, true) == (pytest.approx(14.2012, abs=0.005), pytest.approx(14.2012, abs=1e-4))
+    assert re.search(r"Lowest VSWR: +1\.3\d\d .*true: 1\.389", story)

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from reflectometer import ReflectometerError
+from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.tuning import Tuning
+
+AUDIO = Plan(Tuning(48e3), 20, 20e3, 31, window=480, settling=0.01)
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_both_ends_are_exact(log):
+    grid = AUDIO.changed({"start_hz": 20.3, "stop_hz": "19.7 kHz", "log": log}).frequency_hz
+    assert (grid[0], grid[-1], len(grid)) == (20.3, 19700, 31)
+    steps = np.diff(np.log(grid) if log else grid)
+    assert steps == pytest.approx(steps[0])
+
+
+def test_frequencies_go_upward_and_each_comes_once():
+    assert AUDIO.changed({"frequencies": [300, 100, 300]}).frequency_hz.tolist() == [100, 300]
+    backward = AUDIO.changed({"start_hz": 300, "stop_hz": 100, "points": 3})
+    assert backward.frequency_hz.tolist() == [100, 200, 300]
+    assert len(AUDIO.changed({"stop_hz": 20})) == 1
+
+
+def test_changing_the_range_of_a_list_keeps_its_other_end():
+    plan = AUDIO.changed({"frequencies": [100, 110, 300]}).changed({"stop_hz": 500})
+    assert plan.frequency_hz.tolist() == [100, 300, 500]
+
+
+def test_a_window_holds_four_cycles_also_of_the_beat_with_nyquist():
+    plan = AUDIO.changed({"frequencies": [20, 1000, 23990], "bandwidth": 50})
+    assert plan.windows == pytest.approx([9600, 960, 19200], abs=1)
+
+
+def test_by_default_only_the_lo_moves():
+    lo_hz, if_hz = Tuning(1e6, 100e3).split(np.array([7.0e6, 7.05e6]))
+    assert (lo_hz.tolist(), if_hz.tolist()) == ([6.9e6, 6.95e6], [100e3, 100e3])
+
+
+def test_a_stepped_tuning_treats_a_frequency_the_same_in_every_sweep_and_declares_its_breaks():
+    tuning, grid = Tuning(1e6, 100e3, lo_step=300e3), np.linspace(7.05e6, 7.75e6, 15)
+    lo_hz, if_hz = tuning.split(grid)
+    assert sorted(set(lo_hz)) == [6.9e6, 7.2e6, 7.5e6]
+    assert np.all((if_hz >= 100e3) & (if_hz < 400e3) & (lo_hz + if_hz == grid))
+    assert tuning.split(grid[8:])[0].tolist() == lo_hz[8:].tolist()
+    assert tuning.settings(grid)["band_breaks_hz"] == [7.3e6, 7.6e6]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"stop_hz": 24e3}, "Nyquist"),
+        ({"start_hz": 0}, "above 0"),
+        ({"start_hz": 1e-9}, "close to 0 Hz"),
+        ({"start_hz": float("nan")}, "above 0"),
+        ({"points": 10**12}, "number of points"),
+        ({"points": 2.5}, "whole number"),
+        ({"level": 1.5}, "at most 1"),
+        ({"bandwidth": 1e-9}, "bandwidth"),
+        ({"settling": -1}, "settling"),
+        ({"frequencies": []}, "frequency list"),
+        ({"frequencies": [1, [2]]}, "frequency list"),
+        ({"frequencies": [100, float("inf")]}, "above 0"),
+        ({"log": "perhaps"}, "true or false"),
+        ({"span": 5}, "no setting 'span'"),
+    ],
+)
+def test_an_impossible_plan_is_refused_with_its_cause(changes, cause):
+    with pytest.raises(ReflectometerError, match=cause):
+        AUDIO.changed(changes)
