@@ -31,7 +31,7 @@ def use_window(command, *args, then):
         timer.stop()
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=40):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "the window never got there"
@@ -52,7 +52,7 @@ def wait_for_text(widget, text):
 
 
 def press(widget, caption):
-    buttons = widget.findChildren(QtWidgets.QAbstractButton)
+    buttons = [one for one in widget.findChildren(QtWidgets.QAbstractButton) if one.isVisible()]
     (button,) = (one for one in buttons if one.text().strip("&.\N{CHECK MARK} ") == caption)
     wait_until(button.isEnabled)
     QTest.mouseClick(button, Qt.LeftButton, pos=QtCore.QPoint(8, button.height() // 2))

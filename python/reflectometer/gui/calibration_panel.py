@@ -1,5 +1,6 @@
 """The buttons that step through short, open and load."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -70,7 +71,7 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         ask_to_open(self, what, kinds, partial(self._send_path, key))
 
     def _send_path(self, key: str, path: Path) -> None:
-        self.command.emit({key: str(path)})
+        self.command.emit({key: os.fsencode(path)})
 
 
 def _guidance(status: dict[str, Any]) -> str:

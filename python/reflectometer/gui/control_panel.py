@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from reflectometer.gui.calibration_panel import CalibrationPanel
@@ -15,13 +16,14 @@ class ControlWidget(QtWidgets.QScrollArea):
     """Commands leave through `send(port, value)`: ports `sweep`, `calibrate` and `connect`."""
 
     calibrated = QtCore.pyqtSignal()  # The points on display were corrected in another way.
+    capturing = QtCore.pyqtSignal()  # A standard's sweep has begun.
 
     def __init__(self, send: Callable[[str, Any], None], *, sweeps: bool = True) -> None:
         super().__init__(widgetResizable=True, frameShape=QtWidgets.QFrame.NoFrame)
-        self._send = send
+        self._send, self._sweeps = send, sweeps
         self.sweep, self.calibration = SweepPanel(), CalibrationPanel()
         self.sweep.command.connect(self._command_sweep)
-        self.calibration.command.connect(self._command_calibrator)
+        self.calibration.command.connect(partial(send, "calibrate"))
         self.calibration.capture.connect(self._capture)
         self._step: str | None = None  # of a capture: "asked", then "sweeping"
         self._inbox: deque[tuple[Callable[[Status], None], Status]] = deque(maxlen=1000)
@@ -54,7 +56,7 @@ class ControlWidget(QtWidgets.QScrollArea):
         # The sweep starts only once the calibrator listens, so all of it sees this standard.
         self._send("sweep", {"run": "stop"})
         self._send("connect", standard)
-        self._send("calibrate", {"capture": standard})
+        self._send("calibrate", {"capture": standard} | ({"settle": 0} if self._sweeps else {}))
         self._step = "asked"
 
     def _command_sweep(self, command: dict[str, Any]) -> None:
@@ -62,13 +64,12 @@ class ControlWidget(QtWidgets.QScrollArea):
             self._send("calibrate", "cancel")
         self._send("sweep", command)
 
-    def _command_calibrator(self, command: Any) -> None:
-        self._send("calibrate", command)
-
     def _on_sweep_status(self, status: Status) -> None:
         self.sweep.show_status(status)
         if status.get("error") and self._step == "sweeping":
             self._send("calibrate", "cancel")
+        elif status["state"] == "sweeping" and self._step == "sweeping":
+            self.capturing.emit()
 
     def _on_calibration_status(self, status: Status) -> None:
         self.calibration.show_status(status)

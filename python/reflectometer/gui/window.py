@@ -53,7 +53,7 @@ class Window(QtWidgets.QMainWindow):
         self.markers.refused.connect(partial(self.say, alarm=True))
         scene.changed.connect(self._draw)
         if controls:
-            controls.calibrated.connect(self._forget_points)
+            controls.calibrated.connect(self._start_afresh)
             controls.sweep.planned.connect(self._expect)
         room = QtWidgets.QApplication.primaryScreen().availableSize()
         roomy = QtCore.QSize(WIDTH_EMS, HEIGHT_EMS) * self.fontInfo().pixelSize()
@@ -151,13 +151,14 @@ class Window(QtWidgets.QMainWindow):
     def _expect(self, start_hz: float, stop_hz: float) -> None:
         self.scene.span = (start_hz, stop_hz)
 
-    def _forget_points(self) -> None:
+    def _start_afresh(self) -> None:
+        self.corrected = True
         self.scene.history.clear()
         self.scene.refresh()
 
     def _try(self, action: Callable[[Path], str], path: Path) -> None:
         try:
-            with warnings.catch_warnings(record=True) as doubts:
+            with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", ReflectometerWarning)
                 done = action(path)
         except (ReflectometerError, OSError) as error:
@@ -170,9 +171,8 @@ class Window(QtWidgets.QMainWindow):
             box.setAttribute(Qt.WA_DeleteOnClose)
             box.open()
         else:
-            self.say(
-                " ".join([done, *(str(doubt.message) for doubt in doubts)]), alarm=bool(doubts)
-            )
+            doubts = [str(one.message) for one in caught if one.category is ReflectometerWarning]
+            self.say(" ".join([done, *doubts]), alarm=bool(doubts))
 
     def _hold(self) -> None:
         self.scene.hold(self.scene.history.settled())
