@@ -14,7 +14,7 @@ from reflectometer.calibration.scatter import level_of, power, weights
 from reflectometer.estimation.points import unpack_cov
 
 _MOST_STEPS = 30
-_CHUNK = 2**20  # matrix elements worked on at once
+_CHUNK = 2**15  # matrix elements worked on at once: few enough to stay in the cache
 
 
 @dataclass
@@ -77,7 +77,7 @@ def three_term_gains(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 def refine(problem: Problem, reflected: np.ndarray, incident: np.ndarray) -> Fit:
     """Find the most likely gains from a start, and how the readings' errors reach rho."""
     _, loads, channels = problem.u.shape
-    step = max(_CHUNK // (channels**2 * max(loads, 4)), 1)
+    step = max(_CHUNK // (channels**2 * max(loads, 4)), 16)
     parts = []
     for start in range(0, len(problem.u), step):
         rows = slice(start, start + step)
@@ -104,20 +104,28 @@ class _Fitter:
 
     def solve(self) -> Fit:
         _, loads, channels = self.u.shape
+        rate = 0.0
         for _ in range(_MOST_STEPS if (loads, channels) != (3, 2) else 0):
-            self._linearise()
-            pull = np.einsum("fmk,fmn->fkn", self.waves.conj(), _times(self.projector, self.left))
-            step = np.linalg.solve(self.normal, pull.reshape(-1, 2 * channels, 1))
-            self.gains = self.gains + step.reshape(self.gains.shape)
-            # The step's squared length, in standard deviations.
-            if np.abs(np.sum(step.reshape(pull.shape) * pull.conj(), axis=(1, 2))).max() < 1e-4:
-                break
-            if np.abs(step).max() < 1e-13:
+            step, sigmas = self._step()
+            self.gains = self.gains + step
+            # Each step is shorter than the last by about the relative size of the misfit.
+            size = np.sqrt(power(step).sum(axis=1) / power(self.gains).sum(axis=1)).max()
+            rate = max(rate, size)
+            if sigmas.max() * min(3 * rate, 1) < 0.01 or size < 1e-13:
                 break
         self._linearise()
-        misfit = np.einsum("fmn,fmn->f", self.left.conj(), _times(self.projector, self.left)).real
+        misfit = np.einsum("fmn,fmn->f", self.left.conj(), _times(self.projector, self.left))
         reflected, incident = self.gains.swapaxes(0, 1)
-        return Fit(reflected, incident, *self._measure(), misfit, *self._errors(), self._tap_cov())
+        return Fit(
+            reflected, incident, *self._measure(), np.abs(misfit), *self._errors(), self._tap_cov()
+        )
+
+    def _step(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the next change of the gains, and its length in standard deviations."""
+        self._linearise()
+        pull = np.einsum("fmk,fmn->fkn", self.waves.conj(), _times(self.projector, self.left))
+        step = np.linalg.solve(self.normal, pull.reshape(len(pull), -1, 1)).reshape(pull.shape)
+        return step, np.sqrt(np.abs(np.einsum("fkn,fkn->f", step, pull.conj())))
 
     def _predict(self, rho: np.ndarray) -> np.ndarray:
         return self.gains[:, None, 0] * rho[..., None] + self.gains[:, None, 1]

@@ -13,7 +13,7 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.gains import Gains
 
 COARSE = 1e-3  # an interpolation error in rho that is worth a warning
-_USELESS = 0.05  # and one that is worth a flag
+_USELESS = 0.02  # and one that is worth a flag
 # Known phases fix a delay only up to whole turns a step. Beyond these turns a step, in radians,
 # the delay is in doubt; the second is small because a reflection seldom arrives early.
 _MOST_LAG, _MOST_LEAD = np.pi / 2, 0.5

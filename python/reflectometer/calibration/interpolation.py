@@ -61,7 +61,8 @@ class Interpolator:
     def band(self, frequency_hz: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._breaks, frequency_hz, side="right")
 
-    def locate(self, wanted: np.ndarray, points: int = _CUBIC) -> Stencil:
+    def locate(self, wanted: np.ndarray, points: int = _CUBIC, shift: int = 0) -> Stencil:
+        """Choose so many `points` around each wanted one, or `shift` places further up."""
         known = self.frequency_hz
         # A frequency that was rounded to just below a break still belongs to the band above.
         band = self.band(np.nan_to_num(wanted) * (1 + 1e-12))
@@ -75,7 +76,8 @@ class Interpolator:
         step = known[above] - known[below]
         fraction = np.clip((at - known[below]) / np.where(step > 0, step, np.inf), 0, 1)
 
-        start = np.clip(below - (points - 1) // 2, first, np.maximum(last - points + 1, first))
+        centred = below - (points - 1) // 2
+        start = np.clip(centred + shift, first, np.maximum(last - points + 1, first))
         nodes = start[:, None] + np.arange(points)
         used = nodes <= last[:, None]
         nodes = np.minimum(nodes, last[:, None])
@@ -96,7 +98,9 @@ class Interpolator:
         middle = (self.frequency_hz[:-1] + self.frequency_hz[1:]) / 2
         stencil = self.locate(middle)
         values = self.evaluate(stencil)
-        other = self.evaluate(self.locate(middle, _CUBIC + 1))
+        lower, upper = (self.evaluate(self.locate(middle, _CUBIC + 1, shift)) for shift in (0, 1))
+        distances = (np.linalg.norm(one - values, axis=1, keepdims=True) for one in (lower, upper))
+        other = np.where(np.greater(*distances), lower, upper)
         # A band with no point to spare can only be compared with a simpler curve.
         sizes = np.diff(self._edges)[self.band(middle)]
         for size in np.unique(sizes[(sizes > 1) & (sizes <= _CUBIC)]):

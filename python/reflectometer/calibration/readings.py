@@ -61,6 +61,10 @@ class Reading:
     def band_breaks_hz(self) -> list[float]:
         return np.ravel(numbers(self.settings.get("band_breaks_hz")) or []).tolist()
 
+    def with_settings(self, settings: Mapping[str, Any]) -> Reading:
+        """Return a copy that also has these settings, where it has none of its own."""
+        return replace(self, settings={**settings, **self.settings})
+
     def covers(self, frequency_hz: np.ndarray) -> np.ndarray:
         assert self.frequency_hz is not None
         if np.array_equal(frequency_hz, self.frequency_hz):

@@ -28,7 +28,9 @@ def relevant(settings: Mapping[str, Any]) -> dict[str, Any]:
 def numbers(value: Any) -> Any:
     """Return a finite number or a list of them as plain Python, and anything else as None."""
     items: list[Any] = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
-    if items and all(isinstance(x, int | float | np.number) and abs(x) < 1e100 for x in items):
+    if items and all(
+        isinstance(x, int | float | np.integer | np.floating) and -1e99 < x < 1e99 for x in items
+    ):
         return np.asarray(value).tolist()
     return None
 

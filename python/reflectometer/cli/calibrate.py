@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import click
 
 from reflectometer.calibration.kit import Kit
-from reflectometer.calibration.readings import Reading
 from reflectometer.calibration.solved import Calibration
 from reflectometer.calibration.solving import UNKNOWN, check_enough
 from reflectometer.calibration.standards import KINDS, Definition
 from reflectometer.calibration.summary import summary_lines
+from reflectometer.cli.guided import guided_options, guided_readings
 from reflectometer.cli.parameters import Quantity
 from reflectometer.cli.signal_options import SignalOptions, signal_options
 from reflectometer.cli.stored import READING_HELP, frequency_option, port_option, read_stored
+from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.errors import ReflectometerError
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.formats.calibration_file import check_calibration_path
@@ -65,6 +65,7 @@ Touchstone file. {READING_HELP}"""
 @frequency_option
 @port_option
 @signal_options
+@guided_options
 def calibrate(
     source: str | None,
     standards: tuple[tuple[str, str], ...],
@@ -77,7 +78,7 @@ def calibrate(
     frequency: float | None,
     port: int,
     signal: SignalOptions,
-    **live: Any,
+    plan: SweepOptions,
 ) -> None:
     """Find an instrument's gains from readings of three or more known standards.
 
@@ -87,7 +88,7 @@ def calibrate(
     if source is not None and Path(source).suffix.lower() == ".cal":
         standards = (*((kind, source) for kind in KINDS), *standards)
         source = None
-    _check_mode(source, bool(standards or unknown), ask)
+    _check_mode(source, bool(standards or unknown), ask is not None or plan != SweepOptions())
     check_calibration_path(out)
     check_not_among(out, [*unknown, *(text for pair in standards for text in pair), kit or "."])
     chosen = Kit.load(kit) if kit else Kit()
@@ -102,33 +103,20 @@ def calibrate(
             for path, definition in zip(paths, definitions, strict=True)
         ]
     else:
-        from reflectometer.cli.guided import guided_readings
-
         names = [name.strip() for name in ask.split(",")] if ask else list(KINDS)
         definitions = _definitions(names, chosen)
-        readings = guided_readings(source, names, frequency_hz=frequency, signal=signal, **live)
+        readings = guided_readings(source, names, frequency_hz=frequency, signal=signal, plan=plan)
 
     pairs = list(zip(definitions, readings, strict=True))
-    solve_and_save(
+    calibration = Calibration.from_readings(
         [(definition, reading) for definition, reading in pairs if definition is not None],
-        out,
         unknown=[reading for definition, reading in pairs if definition is None],
         kit=chosen,
         z0=z0,
         band_breaks_hz=band_breaks_hz,
     )
-
-
-def solve_and_save(
-    standards: Sequence[tuple[Definition | str, Reading]], out: str, **options: Any
-) -> Calibration:
-    """Solve, save, and tell how good the result is. `options` are those of `from_readings`."""
-    calibration = Calibration.from_readings(standards, **options)
     calibration.save(out)
-    for line in summary_lines(calibration):
-        click.echo(line)
-    click.echo(f"Wrote {out}")
-    return calibration
+    click.echo("\n".join([*summary_lines(calibration), f"Wrote {out}"]))
 
 
 def _definitions(names: Sequence[str], kit: Kit) -> list[Definition | None]:
@@ -137,7 +125,7 @@ def _definitions(names: Sequence[str], kit: Kit) -> list[Definition | None]:
     return [found[name] for name in names]
 
 
-def _check_mode(source: str | None, stored: bool, ask: str | None) -> None:
+def _check_mode(source: str | None, stored: bool, live_options: bool) -> None:
     if source is not None and stored:
         raise ReflectometerError(
             f"{source} is one value too many: --standard takes one DEFINITION and one READING, "
@@ -148,5 +136,7 @@ def _check_mode(source: str | None, stored: bool, ask: str | None) -> None:
             "give three readings, as in --standard short s.wav --standard open o.wav "
             "--standard load l.wav, or a live SOURCE"
         )
-    if source is None and ask is not None:
-        raise ReflectometerError("--ask goes with a live SOURCE, not with stored readings")
+    if source is None and live_options:
+        raise ReflectometerError(
+            "--ask and the sweep's options go with a live SOURCE, not with stored readings"
+        )

@@ -70,6 +70,8 @@ def _compose(text: str) -> Any:
                     f"nesting and {MAX_ALIASES} aliases"
                 )
         return yaml.compose(text, yaml.SafeLoader)
+    except ReflectometerError:
+        raise
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         raise ReflectometerError(

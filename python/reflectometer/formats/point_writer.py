@@ -63,7 +63,7 @@ class PointWriter:
 
     def abort(self) -> None:
         """Stop, and leave an existing file as it was."""
-        self._held = []
+        self._held, self.count = [], 0
         self._log.abandon()
 
     def __enter__(self) -> "PointWriter":
