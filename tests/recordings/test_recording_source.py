@@ -50,13 +50,13 @@ def test_repeating_nothing_ends(path):
     assert taken().size == 0
 
 
-def test_locking_neither_loses_nor_repeats_samples(path):
-    flowgraph, taken = wire(RecordingSource(path, use_channels=[0]))
-    flowgraph.start(500)
-    for _ in range(5):
-        flowgraph.lock(), flowgraph.unlock()
-    flowgraph.wait()
-    assert np.array_equal(taken(), SAMPLES[:, :1])
+def test_after_a_stop_or_a_lock_it_goes_on_from_the_next_sample(path):
+    source, pieces = RecordingSource(path, use_channels=[0]), np.empty((3, 1000), np.float32)
+    for piece in pieces:
+        source.start()
+        assert source.step([], [piece]) == 1000
+        source.stop()
+    assert np.array_equal(pieces.ravel(), SAMPLES[:3000, 0])
 
 
 def test_a_file_that_vanishes_fails_the_run(path):

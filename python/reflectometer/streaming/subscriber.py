@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import groupby
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,12 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from reflectometer.errors import ReflectometerError, warn
+from reflectometer.estimation.points import POINT
 from reflectometer.streaming import curve, endpoints, wire
 from reflectometer.streaming.wire import Delivery
 
 MAX_MESSAGE_BYTES = 2**18  # twice the largest batch
-_MAX_NAMES = 1000  # instruments whose seq we follow on one endpoint
+_MAX_NAMES = 1000  # instruments whose seq we follow
 _BURST = 256  # messages taken from one endpoint before the next has its turn
 _GIVEN_UP = 0.5  # seconds after which ZeroMQ would have begun to reconnect, if it meant to
 _REFUSALS = (
@@ -43,16 +44,12 @@ class Subscriber:
     ) -> None:
         self.lost = self.malformed = 0
         self._name = wire.check_name(name) if name else ""
-        options = curve.client_options(server_key, key)
+        self._options = curve.client_options(server_key, key)
         given = [endpoint] if isinstance(endpoint, str) else endpoint
-        self._context = zmq.Context()
+        self._endpoints = dict.fromkeys(map(endpoints.full_endpoint, given))
+        self._next_seq: dict[tuple[str, str], int] = {}
         self._links: list[_Link] = []
-        try:
-            for one in dict.fromkeys(map(endpoints.full_endpoint, given)):
-                self._links.append(_Link(self._context, one, self._name, options))
-        except BaseException:
-            self.close()
-            raise
+        self.open()
 
     def __enter__(self) -> "Subscriber":
         return self
@@ -71,8 +68,21 @@ class Subscriber:
             sockets = [(link.socket, zmq.POLLIN) for link in self._links]
             zmq.zmq_poll(sockets, int(1000 * min(left, 0.1)) + 1)
 
+    def open(self) -> None:
+        """Connect again after `close`. What was sent in between counts as lost."""
+        if self._links:
+            return
+        self._context = zmq.Context()
+        try:
+            for endpoint in self._endpoints:
+                self._links.append(_Link(self._context, endpoint, self._name, self._options))
+        except BaseException:
+            self.close()
+            raise
+
     def close(self) -> None:
         self._context.destroy(linger=0)
+        self._links = []
 
     def _take(self, link: "_Link") -> list[Delivery]:
         found = []
@@ -85,9 +95,16 @@ class Subscriber:
                 self.malformed += 1
                 continue
             if self._name in ("", delivery.name):  # Topics match by prefix, names exactly.
-                self.lost += link.gap_before(delivery)
+                self._count_loss((link.endpoint, delivery.name), delivery)
                 found.append(delivery)
         return found
+
+    def _count_loss(self, sender: tuple[str, str], delivery: Delivery) -> None:
+        """Joining late is no loss, and a seq that goes back is a publisher that restarted."""
+        self.lost += max(delivery.first_seq - self._next_seq.pop(sender, delivery.first_seq), 0)
+        if len(self._next_seq) >= _MAX_NAMES:
+            del self._next_seq[next(iter(self._next_seq))]
+        self._next_seq[sender] = delivery.first_seq + len(delivery.points)
 
 
 class _Link:
@@ -109,7 +126,6 @@ class _Link:
         self._monitor = self.socket.get_monitor_socket(events)
         self._down_since = np.inf
         self._refusals = 0
-        self._next_seq: dict[str, int] = {}
         endpoints.connect(self.socket, endpoint)
 
     def messages(self) -> list[list[bytes]]:
@@ -122,14 +138,6 @@ class _Link:
             if time.monotonic() - self._down_since > _GIVEN_UP:
                 self._reconnect()  # Only now, since it discards what is queued.
         return messages
-
-    def gap_before(self, delivery: Delivery) -> int:
-        """Joining late is no loss, and a seq that goes back is a publisher that restarted."""
-        expected = self._next_seq.pop(delivery.name, delivery.first_seq)
-        if len(self._next_seq) >= _MAX_NAMES:
-            del self._next_seq[next(iter(self._next_seq))]
-        self._next_seq[delivery.name] = delivery.first_seq + len(delivery.points)
-        return max(delivery.first_seq - expected, 0)
 
     def _watch(self) -> None:
         while self._monitor.poll(0):
@@ -150,18 +158,18 @@ class _Link:
 
 def _joined(deliveries: list[Delivery]) -> list[Delivery]:
     """Merge single points that follow each other, so that callers can work on arrays."""
-    runs = groupby(
-        enumerate(deliveries),
-        lambda item: (item[1].name, item[1].first_seq - item[0]) if item[1].sent else item[0],
-    )
-    joined = []
-    for _, run in runs:
-        first, *rest = (delivery for _, delivery in run)
-        if rest:
-            points = np.frombuffer(
-                bytearray().join(one.points.data for one in (first, *rest)), first.points.dtype
-            )
-            sent = [record for one in (first, *rest) for record in one.sent or ()]
-            first = Delivery(first.name, first.first_seq, points, sent)
-        joined.append(first)
-    return joined
+    runs: list[list[Delivery]] = []
+    for one in deliveries:
+        last = runs[-1][-1] if runs else one
+        if one.sent and last.sent and (one.name, one.first_seq) == (last.name, last.first_seq + 1):
+            runs[-1].append(one)
+        else:
+            runs.append([one])
+    return [
+        replace(
+            run[0],
+            points=np.concatenate([one.points.view(np.uint8) for one in run]).view(POINT),
+            sent=[record for one in run for record in one.sent],
+        )
+        for run in runs
+    ]

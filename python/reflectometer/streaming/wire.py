@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Delivery:
     name: str
     first_seq: int
     points: np.ndarray  # POINT
-    sent: list[Record] | None = None  # the records as they came, unless in a batch
+    sent: list[Record] = field(default_factory=list)  # the records as they came, unless in a batch
 
     def records(self) -> list[Record]:
         return self.sent or to_records(self.points, self.name, self.first_seq)

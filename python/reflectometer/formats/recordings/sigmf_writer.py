@@ -41,6 +41,7 @@ class SigmfWriter:
         check_writable(self.data_path)
         self._dtype = np.dtype("<c8" if complex_input else "<f4")
         self._file: BinaryIO | None = None
+        self._annotated = False
         facts = {
             "core:version": "1.2.0",
             "core:datatype": "cf32_le" if complex_input else "rf32_le",
@@ -77,13 +78,15 @@ class SigmfWriter:
         self._meta["annotations"] += annotations
         self._meta["annotations"].sort(key=lambda one: one["core:sample_start"])
         self._meta["global"] |= facts or {}
+        self._annotated = True
 
     def close(self) -> None:
         """May be called again, after more annotations."""
         if self._file is not None:
             with reporting(self.data_path):
                 self._file.close()
-            self._write_meta()
+            if self._annotated:
+                self._write_meta()
 
     def _write_meta(self) -> None:
         write_atomically(self.meta_path, json.dumps(self._meta, indent=2) + "\n")

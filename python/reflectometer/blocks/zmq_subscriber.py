@@ -1,0 +1,68 @@
+"""Points in from ZeroMQ."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
+from reflectometer.blocks.stage import Kernel, Shell
+from reflectometer.streaming.endpoints import DEFAULT_ENDPOINT
+from reflectometer.streaming.subscriber import Subscriber
+
+_STATUS = "status"
+_WAIT = 0.05  # seconds; a block that never returns cannot be stopped
+
+
+class ZmqSubscriber(Shell):
+    """Brings a publisher's points into a flowgraph, which then never ends by itself.
+
+    The arguments are those of `streaming.Subscriber`. The outputs are as in Reflection, and the
+    message port `status` tells `lost` and `malformed` whenever they change.
+    """
+
+    def __init__(
+        self,
+        endpoint: str | Sequence[str] = DEFAULT_ENDPOINT,
+        *,
+        name: str | None = None,
+        server_key: str | Path | None = None,
+        key: str | Path | None = None,
+    ) -> None:
+        self._subscriber = Subscriber(endpoint, name=name, server_key=server_key, key=key)
+        super().__init__(_SubscriberKernel(self._subscriber), messages_out=[RECORDS, _STATUS])
+
+    @property
+    def lost(self) -> int:
+        return self._subscriber.lost
+
+    @property
+    def malformed(self) -> int:
+        return self._subscriber.malformed
+
+
+class _SubscriberKernel(Kernel):
+    def __init__(self, subscriber: Subscriber) -> None:
+        super().__init__("ZMQ Subscriber", [], POINT_SIGNATURE)
+        self._subscriber, self._outputs = subscriber, PointOutputs(self)
+        self._status = {"lost": 0, "malformed": 0}
+        self.message_output(_STATUS)
+
+    def open(self) -> None:
+        self._subscriber.open()
+
+    def close(self) -> None:
+        self._subscriber.close()
+
+    def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        # Kernel takes its input from ports, and we have none: an empty one stands in.
+        return super().step([np.empty(0)], outputs)
+
+    def convert(self, inputs: list[np.ndarray]) -> int:
+        for delivery in self._subscriber.receive(_WAIT):
+            self._outputs.emit(delivery.points)
+        status = {key: getattr(self._subscriber, key) for key in self._status}
+        if status != self._status:
+            self._status = status
+            self.send(_STATUS, status)
+        return 0
