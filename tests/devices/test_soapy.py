@@ -1,0 +1,111 @@
+"""gr-soapy's real source and sink, on the SDR in bench_driver.cpp."""
+
+import signal
+
+import numpy as np
+import pytest
+import skrf
+
+from support.live import RATIO, calibrate_by_hand, column, records, running, unflagged
+
+QUICK = "--rate", "250k", "--bandwidth", 100
+TONE = "--frequency", "14M", "--stimulus", "same"
+STANDARDS = {"short": -1, "open": 1, "load": 0}
+
+
+def squared_sigmas(points, truth):
+    """Return each point's squared distance from the truth, by its stated uncertainty."""
+    error = column(points, "rho") - truth
+    parts = np.column_stack([error.real, error.imag])
+    cov = column(points, "rho_cov_total")[:, [[0, 1], [1, 2]]]
+    return np.einsum("pi,pij,pj->p", parts, np.linalg.inv(cov), parts)
+
+
+@pytest.mark.parametrize("lo_step", [0, "70k"])
+def test_calibrate_then_sweep_gives_back_a_real_loop_antenna(cli, bench, data, tmp_path, lo_step):
+    antenna = skrf.Network(data / "touchstone/loop-antenna/20m310322.s1p")
+    band = "--from", "13.65M", "--to", "14.35M", "--points", 41, "--lo-step", lo_step
+    arguments = bench.spec, *band, *QUICK, "--out", tmp_path / "cal.json"
+    calibrate_by_hand(arguments, lambda name: bench.connect(STANDARDS[name]))
+
+    bench.connect(antenna.s[:, 0, 0], antenna.f)
+    lossy = f"{bench.spec},drop_every=97,seed=1"
+    result = cli("sweep", lossy, "--bandwidth", 100, "--cal", "cal.json", "--json")
+
+    points = records(result.stdout)
+    frequency_hz = np.linspace(13.65e6, 14.35e6, 41)
+    truth = np.interp(frequency_hz, antenna.f, antenna.s[:, 0, 0])
+    assert "Warning" not in result.stderr
+    assert unflagged(points) == points
+    assert column(points, "frequency_hz") == pytest.approx(frequency_hz, abs=1e-3)
+    assert column(points, "rho") == pytest.approx(truth, abs=1e-3)
+    distances = squared_sigmas(points, truth)
+    assert np.mean(distances < 5.99) > 0.7  # 95% are expected; fewer than 70% is one run in 10^6
+    assert 0.7 < distances.mean() < 4  # 2 is expected, so the uncertainty is not padded either
+
+
+def test_one_frequency_is_calibrated_for_measure_and_another_gain_is_noticed(cli, bench, tmp_path):
+    arguments = bench.spec, "--frequency", "14M", *QUICK, "--out", tmp_path / "cal.json"
+    calibrate_by_hand(arguments, lambda name: bench.connect(STANDARDS[name]))
+    bench.connect(0.3 + 0.2j)
+    measure = "measure", bench.spec, *TONE, *QUICK, "--samples", "100k", "--cal", "cal.json"
+
+    result = cli(*measure, "--json")
+    assert "receiver gain" not in result.stderr
+    assert column(unflagged(records(result.stdout)), "rho") == pytest.approx(0.3 + 0.2j, abs=1e-3)
+    assert "receiver gain" in cli(*measure, "--rx-gain", "20,26").stderr
+
+
+def test_a_clipped_standard_is_asked_for_again(bench, tmp_path):
+    loads = iter([-1, 3, 1, 0])  # At first the open is an amplifier.
+    arguments = bench.spec, "--frequency", "14M", *QUICK, "--level", 0.6
+    asked = calibrate_by_hand(
+        (*arguments, "--out", tmp_path / "cal.json"), lambda name: bench.connect(next(loads))
+    )
+    assert asked == ["short", "open", "open", "load"]
+
+
+def test_no_standard_is_read_unless_somebody_connected_it(cli, bench, tmp_path):
+    arguments = bench.spec, "--frequency", "14M", "--out", "cal.json"
+    assert "before the short" in cli("calibrate", *arguments, input="", ok=False).stderr
+    assert not (tmp_path / "cal.json").exists()
+
+
+def test_gains_are_manual_and_the_transmitter_is_turned_down_on_sigterm(bench):
+    spec = f"{bench.spec},rx_antenna=B"
+    with running("measure", spec, *TONE, *QUICK, *RATIO, "--tx-gain", 25, "--json") as command:
+        assert command.stdout.readline()
+        command.send_signal(signal.SIGTERM)
+        command.communicate(timeout=60)
+    assert bench.history("rx0 agc") == bench.history("rx1 agc") == ["0"]
+    assert bench.history("rx1 antenna") == ["B"]
+    assert bench.history("rx0 lo") == bench.history("tx0 lo") == ["13975000"]
+    assert bench.history("tx0 gain") == ["25", "0"]
+
+
+def test_a_device_that_stalls_ends_the_command_with_an_error(cli, bench):
+    result = cli("measure", f"{bench.spec},vanish=20", *TONE, *QUICK, *RATIO, ok=False)
+    assert "stopped giving samples" in result.stderr
+
+
+def test_a_sweep_stops_where_the_oscillator_does_not_follow(cli, bench):
+    band = "--from", "999M", "--to", "1001M", "--points", 3
+    result = cli("sweep", bench.spec, *band, *QUICK, *RATIO, "--json", ok=False)
+    assert "tuned to 1 GHz when asked for" in result.stderr
+    assert all(point["frequency_hz"] <= 1e9 for point in unflagged(records(result.stdout)))
+
+
+@pytest.mark.parametrize(
+    ("more", "arguments", "message"),
+    [
+        (",absent=1", TONE, "SoapySDRUtil --find"),
+        (",busy=1", TONE, "another program"),
+        ("", [], "needs --frequency"),
+        ("", ["--frequency", "3G"], "it covers 1 MHz to 2 GHz"),
+        ("", [*TONE, "--rate", "9M"], "--rate"),
+        ("", [*TONE, "--rx-gain", 70], "from 0 to 60 dB"),
+        ("", [*TONE, "--channels", 3], "cannot open 3 inputs"),
+    ],
+)
+def test_what_the_device_cannot_do_is_refused(cli, bench, more, arguments, message):
+    assert message in cli("measure", bench.spec + more, *arguments, *RATIO, ok=False).stderr
