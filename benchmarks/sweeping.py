@@ -22,7 +22,7 @@ from reflectometer.blocks import (
 )
 
 RATE, CHANNELS, SETTLING, ROUNDS = 48e3, 4, 48, 3
-SAMPLES = 4_000_000
+SAMPLES = 2_000_000
 BANDS = {
     "retuned LO": {"start_hz": 13e6, "stop_hz": 15e6, "retune": "tag"},
     "stepped tone": {"start_hz": 1e3, "stop_hz": 20e3},

@@ -18,6 +18,8 @@ def read(tmp_path, text, encoding="utf-8"):
         "7,1 MHz\n14,25 MHz\n",
         "7 100 000\n14,250,000\n",
         "Frequency (MHz)\n7.1\n14.25\n",
+        "Frequency,band\nMHz,\n7.1,40 m\n14.25,20 m\n",
+        "MHz;band\n7,1;40 m\n14,250;20 m\n",
         "My bands\nband,frequency_khz\n40 m,7100\n20 m,14250\n,\n",
         'Frequenz/MHz;Band\n7,1;"40 m"\n14,25;"20 m"\n',
         "7100000\t40 m\n14250000\t20 m\n",
@@ -38,6 +40,7 @@ def test_a_touchstone_file_gives_its_frequencies(data):
     [
         ("", "no frequencies"),
         ("100\nmany\n", "line 2"),
+        ("100\n#REF!\n", "line 2"),
         ("100\n-5\n", "above 0"),
         ("7,100\n14,250\n", "comma"),
         ("7,100 kHz\n14,250 kHz\n", "comma"),

@@ -73,15 +73,15 @@ def test_a_stepped_tuning_retunes_once_a_band():
     assert bench.retunes == [10000, 12000, 14000]
 
 
-@pytest.mark.parametrize("points_before", [0, 8])
-def test_a_stimulus_that_never_arrives_or_stops_arriving_ends_the_run(points_before):
+@pytest.mark.parametrize(("points_before", "seconds"), [(0, 6), (8, 12)])
+def test_a_stimulus_that_never_arrives_or_stops_arriving_ends_the_run(points_before, seconds):
     bench = started({"run": "continuous"})
     bench.run(until=lambda: bench.count >= points_before)
     cut_at, count, noise = bench.elapsed, bench.count, np.random.default_rng(0)
     bench.mishaps = lambda samples: noise.normal(0, 0.01, samples.shape).astype(np.float32)
     bench.run()
     assert "never arrived" in bench.sweeper.status()["error"]
-    assert 5 * RATE < bench.elapsed - cut_at < 8 * RATE
+    assert (bench.elapsed - cut_at) / RATE == pytest.approx(seconds, rel=0.2)
     assert bench.count == count
 
 

@@ -127,7 +127,7 @@ class SimulatedMultiport(Block):
     def _on_load(self, message: Any) -> None:
         load = message["load"] if isinstance(message, dict) else message
         load = load.decode() if isinstance(load, bytes) else load
-        if not isinstance(load, str | Complex) or isinstance(load, bool):
+        if not isinstance(load, str | int | float | complex) or isinstance(load, bool):
             raise ReflectometerError("it names no load")
         self.substitute(None if load == "device" else load)
 

@@ -54,7 +54,7 @@ def open_sweep_rig(
         rig.sample_rate,
         rig.complex_input,
         name=spec,
-        start_time=round(time.time(), 3),
+        start_time=_now(),
         live=True,
         settings=rig.settings,
     )
@@ -85,10 +85,15 @@ def _simulated(
         block.sample_rate,
         block.complex_output,
         name="the simulator",
+        start_time=_now() if paced else None,
         live=paced,
         calibration=block.calibration,
     )
     return SweepRig(source, block, band | arguments, simulator=block)
+
+
+def _now() -> float:
+    return round(time.time(), 3)  # A recording keeps this exactly.
 
 
 def _band_of(load: str) -> np.ndarray:

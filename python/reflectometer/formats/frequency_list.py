@@ -13,12 +13,13 @@ from reflectometer.formats.text import PathLike, excerpt, read_text
 from reflectometer.quantities import parse_quantity
 
 _RESULT = re.compile(r"\.(s\d+p|ts|jsonl)", re.IGNORECASE)
-_COMMENT = re.compile(r"[#!%].*|//.*|^sep=.$")
+_COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|(?<![A-Z0])!|%|//).*|^sep=.$")  # but not #REF!
 _UNIT = re.compile(r"(?<![a-z])[kmg]?hz\b", re.IGNORECASE)
 _TITLE = re.compile(r"freq|hz\b|^f$", re.IGNORECASE)
 _NUMBER_START = re.compile(r"\s*[+-]?[.,]?\d")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
 _ONE_NUMBER = re.compile(r"\s*(\d+,\d+(e.*|\s*[a-z]+)|\d{1,3}(,\d{3}){2,})", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"(0|\d{4,}),\d|\d+,(\d{1,2}|\d{4,})(?!\d)")
 _MOST_TITLE_LINES = 10
 
 Row = tuple[int, list[str]]  # line number and cells
@@ -32,12 +33,28 @@ def read_frequencies(path: PathLike) -> np.ndarray:
     first = next((i for i, (_, row) in enumerate(rows) if any(map(_is_number, row))), len(rows))
     if first == len(rows) or first > _MOST_TITLE_LINES:
         raise ReflectometerError(f"{path} lists no frequencies: write one a line, such as 14.2 MHz")
-    titles, rows = rows[first - 1][1] if first else [], rows[first:]
+    titles, rows = _titles(rows[:first]), rows[first:]
     if len(rows) == 1 and len(titles) < 2:  # They stand side by side.
         rows = [(rows[0][0], [cell]) for cell in rows[0][1]]
     column = next((i for i, title in enumerate(titles) if _TITLE.search(title)), 0)
-    unit = _UNIT.search(titles[column]) if titles else None
-    return np.array([_frequency(row, column, unit[0] if unit else "", path) for row in rows])
+    unit = "".join(_UNIT.findall(titles[column])[-1:]) if titles else ""
+    cells = [(n, _GROUP_SPACE.sub("", "".join(row[column : column + 1]))) for n, row in rows]
+    decimal_comma = any(_DECIMAL_COMMA.match(cell) for _, cell in cells)
+    frequencies = []
+    for number, cell in cells:
+        try:
+            frequencies.append(_frequency(cell[:100], unit, decimal_comma))
+        except ReflectometerError as error:
+            raise ReflectometerError(f"{path}, line {number}: {error}") from None
+    return np.array(frequencies)
+
+
+def _titles(rows: list[Row]) -> list[str]:
+    """Return each column's title, with a row of units below it if there is one."""
+    titles = rows[-1][1] if rows else []
+    if len(rows) > 1 and len(rows[-2][1]) == len(titles):
+        return [f"{upper} {lower}" for upper, lower in zip(rows[-2][1], titles, strict=True)]
+    return titles
 
 
 def _is_number(cell: str) -> bool:
@@ -77,19 +94,14 @@ def _delimiter(lines: list[str], path: PathLike) -> str:
     )
 
 
-def _frequency(row: Row, column: int, unit: str, path: PathLike) -> float:
-    number, cells = row
-    cell = _GROUP_SPACE.sub("", cells[column] if column < len(cells) else "")
-    try:
-        if re.match(r"[1-9]\d{0,2},\d{3}(?!\d)", cell) and cell.count(",") == 1 and "." not in cell:
-            raise ReflectometerError(
-                f"the comma in {excerpt(cell)} is unclear: use a point or none"
-            )
-        grouped = re.match(r"\d{1,3}(,\d{3})+(\.|$| )", cell)
-        cell = cell.replace(",", "" if grouped and not cell.startswith("0") else ".")
-        frequency = parse_quantity(cell[:100] + (unit if cell[-1:].isdigit() else ""), "Hz")
-        if frequency <= 0:
-            raise ReflectometerError(f"a frequency must be above 0, not {cell}")
-    except ReflectometerError as error:
-        raise ReflectometerError(f"{path}, line {number}: {error}") from None
+def _frequency(cell: str, unit: str, decimal_comma: bool) -> float:
+    if decimal_comma:
+        cell = cell.replace(",", ".")
+    elif re.match(r"\d{1,3}(,\d{3})+(,\d{3}|\.)", cell):
+        cell = cell.replace(",", "")
+    elif "," in cell:
+        raise ReflectometerError(f"the comma in {excerpt(cell)} is unclear: use a point or none")
+    frequency = parse_quantity(cell + (unit if cell[-1:].isdigit() else ""), "Hz")
+    if frequency <= 0:
+        raise ReflectometerError(f"a frequency must be above 0, not {cell}")
     return frequency

@@ -1,5 +1,7 @@
 """A tone, cheaply and without drift."""
 
+from functools import lru_cache
+
 import numpy as np
 
 _ROW = 128
@@ -13,5 +15,9 @@ def oscillate(cycles_per_sample: float, first: int, count: int, scale: complex =
     start = numerator * row * _ROW % denominator / denominator
     rows = start + cycles_per_sample * np.arange(0, skip + count, _ROW)
     coarse = scale * np.exp(2j * np.pi * rows)
-    fine = np.exp(2j * np.pi * cycles_per_sample * np.arange(_ROW))
-    return (coarse[:, None] * fine).ravel()[skip : skip + count]
+    return (coarse[:, None] * _first_row(cycles_per_sample)).ravel()[skip : skip + count]
+
+
+@lru_cache(maxsize=16)
+def _first_row(cycles_per_sample: float) -> np.ndarray:
+    return np.exp(2j * np.pi * cycles_per_sample * np.arange(_ROW))

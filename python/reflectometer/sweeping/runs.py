@@ -9,6 +9,7 @@ from reflectometer.sweeping.marker import Code
 from reflectometer.sweeping.stimulus import Frame, Stimulus
 
 PATIENCE = 3.0  # seconds that a frame may take: a delay of 2 s, and the buffers on top
+_TRIES_AT_FIRST, _TRIES_ONCE_HEARD = 2, 4  # in a row, without a single marker arriving
 _CLOCK_ERROR = 1e-3  # between the output's clock and the input's
 
 
@@ -40,7 +41,7 @@ class MarkedRun:
         self._patience = round(PATIENCE * agenda.plan.tuning.sample_rate)
         self._position = now  # of the marker last found, or else where the search goes on
         self._found: Code | None = None
-        self._silent_since: int | None = None
+        self._tries_left, self._last_timeout = _TRIES_AT_FIRST, 0
 
     def sightings(self, history: History) -> list[Sighting]:
         sightings: list[Sighting] = []
@@ -81,7 +82,7 @@ class MarkedRun:
         self._found = None if index is None else codes[index]
         if index is None:
             return False
-        self._silent_since = None
+        self._tries_left = _TRIES_ONCE_HEARD
         for _ in range((index + 1) // 2):  # Those that began before this marker did not arrive.
             self.agenda.lose(self._frames.popleft().dwells)
         return True
@@ -89,9 +90,9 @@ class MarkedRun:
     def _give_up_on(self, frame: Frame, now: int) -> bool:
         if now < frame.sent_at + self._patience + 2 * self._shape.length:
             return False
-        if self._silent_since is None:
-            self._silent_since = now
-        elif frame.sent_at >= self._silent_since:
+        if frame.sent_at >= self._last_timeout:  # All that were in flight then count as one try.
+            self._tries_left, self._last_timeout = self._tries_left - 1, now
+        if not self._tries_left:
             raise NoStimulusError
         self.agenda.lose(self._frames.popleft().dwells)
         return True
