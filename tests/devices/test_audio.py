@@ -41,6 +41,7 @@ def test_measure_plays_a_tone_until_the_card_vanishes(sound_server):
         sound_server.kill()
         _, errors = command.communicate(timeout=60)
     assert complex(*point["z"]) == pytest.approx(coil_impedance(1500), rel=1e-3)
+    assert point["seq"] < 3  # The half second before the tone arrives is left out.
     assert command.returncode == 1
     assert "audio:card stopped giving samples" in errors
 

@@ -49,18 +49,18 @@ def open_source(
     if frequency_hz is None and not spec.startswith("audio:"):
         raise ReflectometerError(f"{spec} needs --frequency, the radio frequency to measure at")
     rig = open_rig(spec, options, stimulus=tone.sink if tone else "none")
-    if_hz, lo_hz = options.if_hz, None
-    if rig.if_hz is not None and frequency_hz is not None:
-        if_hz = rig.if_hz if if_hz is None else if_hz
+    if_hz, lo_hz = rig.if_hz if options.if_hz is None else options.if_hz, None
+    if rig.complex_input:
+        assert frequency_hz is not None and if_hz is not None
         lo_hz = frequency_hz - if_hz
         rig.tune(lo_hz)
+        if tone:
+            rig.play(if_hz, tone.level, if_hz)
     elif tone:
         # Sound comes back at the frequency it was played at, unless --if tells of a mixer.
         frequency_hz = frequency_hz or if_hz or _AUDIO_TONE_HZ
         if_hz = if_hz or frequency_hz
-    if tone:
-        played_hz = frequency_hz if lo_hz is None else if_hz
-        rig.play(float(played_hz or 0), tone.level)
+        rig.play(frequency_hz, tone.level, if_hz)
 
     wanted = math.inf if options.samples is None else options.skip + options.samples
     return Source(

@@ -10,6 +10,7 @@ from typing import Any
 from gnuradio import analog, blocks, gr
 
 from reflectometer.blocks.devices.device import Device, Radio
+from reflectometer.blocks.devices.tone_gate import ToneGate
 from reflectometer.blocks.devices.watchdog import Watchdog
 from reflectometer.errors import ReflectometerError, warn
 from reflectometer.quantities import format_quantity
@@ -43,6 +44,7 @@ class Rig:
         self.complex_input = issubclass(driver, Radio)
         self._item_size = gr.sizeof_gr_complex if self.complex_input else gr.sizeof_float
         self._devices: list[Device] = []
+        self._gate: ToneGate | None = None
         self.settings: dict[str, Any] = {"inputs": list(inputs)}  # what a calibration depends on
         _check_pair(driver, stimulus, bool(receive_gains_db) or transmit_gain_db is not None)
         atexit.register(self.close)
@@ -72,19 +74,23 @@ class Rig:
         for radio in self._radios():
             radio.tune(lo_hz)
 
-    def play(self, if_hz: float, level: float) -> None:
-        """Feed `sink` with a steady tone, from inside `source`."""
-        if abs(if_hz) >= self.sample_rate / 2:
+    def play(self, played_hz: float, level: float, heard_hz: float) -> None:
+        """Feed `sink` with a steady tone, and make `source` start where that tone arrives."""
+        if abs(played_hz) >= self.sample_rate / 2:
             raise ReflectometerError(
-                f"a tone of {format_quantity(if_hz, 'Hz')} cannot be played at "
+                f"a tone of {format_quantity(played_hz, 'Hz')} cannot be played at "
                 f"{_rate(self.sample_rate)}: lower it or raise --rate"
             )
+        self._gate = ToneGate(self.channels, self.sample_rate, heard_hz, self.complex_input)
+        self._ungated, self.source = self.source, self._empty_source()
+        for port in range(self.channels):
+            self.source.connect((self._ungated, port), (self._gate, port), (self.source, port))
         make = analog.sig_source_c if self.complex_input else analog.sig_source_f
-        self.source.connect(make(self.sample_rate, analog.GR_COS_WAVE, if_hz, level), self.sink)
+        self.source.connect(make(self.sample_rate, analog.GR_COS_WAVE, played_hz, level), self.sink)
 
     def check_end(self, expected: float = math.inf) -> None:
         """Call this when the stream has ended: it raises if that was before `expected` samples."""
-        self._watchdog.check_end(expected)
+        self._watchdog.check_end(expected + (self._gate.dropped if self._gate else 0))
 
     def close(self) -> None:
         while self._devices:
@@ -98,9 +104,12 @@ class Rig:
         self._devices.append(_driver(spec)(spec.partition(":")[2], channels, rate, transmit))
         return self._devices[-1]
 
-    def _source_block(self, receiver: Device) -> gr.hier_block2:
+    def _empty_source(self) -> gr.hier_block2:
         outputs = gr.io_signature(self.channels, self.channels, self._item_size)
-        source = gr.hier_block2("Device Source", gr.io_signature(0, 0, 0), outputs)
+        return gr.hier_block2("Device Source", gr.io_signature(0, 0, 0), outputs)
+
+    def _source_block(self, receiver: Device) -> gr.hier_block2:
+        source = self._empty_source()
         copies = [blocks.copy(self._item_size) for _ in receiver.ports]
         for output, (port, copy) in enumerate(zip(receiver.ports, copies, strict=True)):
             source.connect((receiver.block, port), copy, (source, output))
