@@ -5,12 +5,14 @@ import pty
 import struct
 import termios
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import skrf
 import soundfile
 
+from reflectometer import Calibration
 from support.streaming import strict_json
 
 GAINS = ["--reflected-gains", "1,0", "--incident-gains", "0,1"]
@@ -133,3 +135,12 @@ def test_a_terminal_shows_progress_and_a_pipe_does_not(start, cli, tone):
             shown += chunk
     assert b"/10 [" in shown and len(process.stdout.readlines()) == 10
     assert cli("measure", "tone.wav", *GAINS).stderr == ""
+
+
+def test_the_simulator_is_set_up_as_it_was_calibrated(cli, tmp_path):
+    made_with = {"sample_rate": 96e3, "if_hz": 4.8e3}
+    replace(Calibration.from_gains([1, 0], [0, 1]), settings=made_with).save(tmp_path / "a.json")
+    result = cli("measure", "sim:75ohm", "--cal", "a.json", "--samples", "96k", "--json")
+    found = records(result)
+    assert (len(found), found[0]["if_hz"], result.stderr) == (10, pytest.approx(4.8e3, 1e-5), "")
+    assert np.abs(rhos(found) - 0.2).max() < 1e-3

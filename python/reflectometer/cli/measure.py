@@ -55,11 +55,11 @@ def measure(
 
     A recording is measured to its end, and a live or simulated source until --samples or Ctrl-C.
     """
-    source = open_source(spec, signal, frequency_hz=frequency, tone=tone)
+    given = gains.calibration() if gains.given else None
+    source = open_source(spec, signal, frequency_hz=frequency, tone=tone, gains=given)
     settings = signal.settings(source, average=average)
-    calibration = gains.calibration(default=source.calibration)
-    in_use = {key: getattr(settings, key) for key in ("channels", "sample_rate", "complex_input")}
-    calibration.check_use(**in_use | {"if_hz": settings.if_hz} | source.settings)
+    calibration = given or gains.calibration(default=source.calibration)
+    calibration.check_use(**source.settings)  # The Analyzer checks the signal itself.
     frequency = tone_frequency(source, settings, signal.skip)
 
     from gnuradio import gr

@@ -64,20 +64,26 @@ def open_source(
     *,
     frequency_hz: float | None = None,
     tone: Any = None,
+    gains: "Calibration | None" = None,
 ) -> Source:
-    """`frequency_hz` is --frequency, and `tone` what a device is to transmit."""
+    """`frequency_hz` is --frequency, and `tone` what a device is to transmit.
+
+    A device or the simulator is set up as it was when `gains` were found, unless told otherwise.
+    """
     from reflectometer.cli import devices, simulator
 
     names = (spec,) if isinstance(spec, str) else spec
     name = names[0]
     if len(names) == 1 and devices.is_device(name):
         _refuse("--iq", options.iq, name)
+        options = _as_calibrated(options, gains, mixes=not name.startswith("audio:"))
         return devices.open_source(name, options, frequency_hz=frequency_hz, tone=tone)
     if tone is not None:
         raise ReflectometerError(f"--stimulus goes with a sound card or an SDR, not with {name}")
     if len(names) == 1 and simulator.is_simulator(name):
         _refuse("--use-channels", options.use_channels, name)
-        return simulator.open_source(name, options, frequency_hz=frequency_hz)
+        options = _as_calibrated(options, gains, mixes=True)
+        return simulator.open_source(name, options, frequency_hz=frequency_hz, gains=gains)
     source = describe_recording(name if len(names) == 1 else names, options, frequency_hz)
 
     from reflectometer.blocks.recording_source import RecordingSource
@@ -130,6 +136,15 @@ def describe_recording(
         live=recording.total_samples is None,
         recording=recording,
     )
+
+
+def _as_calibrated(
+    options: SignalOptions, gains: "Calibration | None", *, mixes: bool
+) -> SignalOptions:
+    """Without a mixer the IF is the measurement frequency, and no setting of the instrument."""
+    then = {} if gains is None else gains.settings
+    if_hz = then.get("if_hz") if mixes and options.if_hz is None else options.if_hz
+    return replace(options, rate=options.rate or then.get("sample_rate"), if_hz=if_hz)
 
 
 def _first_if(recording: Recording, settings: SignalSettings, skip: int) -> float | None:

@@ -1,5 +1,8 @@
 """Results as a table for people. Every uncertainty in it is for 95%."""
 
+import cmath
+import math
+
 import numpy as np
 
 from reflectometer.estimation.flags import flag_names
@@ -27,12 +30,12 @@ def point_rows(points: np.ndarray) -> list[str]:
             map(
                 _place, *(points[key].tolist() for key in ("sweep_count", "frequency_hz", "sample"))
             ),
-            [_complex(value, "+.6f") for value in rho.tolist()],
+            [f"{value:+.6f}" if cmath.isfinite(value) else "-" for value in rho.tolist()],
             _texts(ellipse(cov)[0], ".1e"),
             _texts(vswr(rho), "#.5g"),
-            [f"{a} to {b}" if a != "-" else a for a, b in zip(low, high, strict=True)],
+            map(_span, low, high),
             _texts(return_loss_db(rho), ".2f"),
-            [_complex(value, "#.5g") for value in impedance(rho, z0).tolist()],
+            map(_ohms, impedance(rho, z0).tolist()),
             _texts(ellipse(impedance_cov(rho, cov, z0))[0], ".2g"),
             map(flag_words, points["flags"].tolist(), points["excluded"].tolist()),
         )
@@ -74,10 +77,17 @@ def _place(in_sweep: int, frequency_hz: float, sample: int) -> str:
 
 
 def _texts(values: np.ndarray, form: str) -> list[str]:
-    return ["-" if value != value else format(value, form) for value in np.ravel(values).tolist()]
+    texts = (format(value, form).rstrip(".") for value in np.ravel(values).tolist())
+    return ["-" if text == "nan" else text for text in texts]
 
 
-def _complex(value: complex, form: str) -> str:
-    if not np.isfinite(value):
-        return "inf" if np.isinf(value) else "-"
-    return f"{value.real:{form}}{value.imag:+{form.lstrip('+')}}j"
+def _span(low: str, high: str) -> str:
+    return low if low in ("-", "inf") else f"{low} to {high}"
+
+
+def _ohms(z: complex) -> str:
+    """Give both parts the decimals that five digits of the larger take."""
+    if not cmath.isfinite(z):
+        return "inf" if cmath.isinf(z) else "-"
+    size = max(abs(z.real), abs(z.imag), 0.01)
+    return format(z, f".{4 - math.floor(math.log10(size))}f" if size < 1e5 else ".2e")
