@@ -1,0 +1,31 @@
+# Removes what the last install put down. Runs in the build folder.
+
+if(NOT EXISTS "${CMAKE_BINARY_DIR}/install_manifest.txt")
+    message(FATAL_ERROR "Nothing was installed from this build folder.")
+endif()
+file(STRINGS "${CMAKE_BINARY_DIR}/install_manifest.txt" files ENCODING UTF-8)
+list(TRANSFORM files PREPEND "$ENV{DESTDIR}")
+
+set(folders "")
+foreach(file IN LISTS files)
+    message(STATUS "Removing: ${file}")
+    file(REMOVE "${file}")
+    if(EXISTS "${file}")
+        message(FATAL_ERROR "Cannot remove ${file}: run this as the user who installed it.")
+    endif()
+    get_filename_component(folder "${file}" DIRECTORY)
+    if(folder MATCHES "/reflectometer(/[a-z_]+)*$")
+        list(APPEND folders "${folder}")
+    endif()
+endforeach()
+
+# Python would still import an empty folder of the package's name. Deepest first.
+list(REMOVE_DUPLICATES folders)
+list(SORT folders ORDER DESCENDING)
+foreach(folder IN LISTS folders)
+    file(GLOB left "${folder}/*")
+    list(FILTER left EXCLUDE REGEX "/__pycache__$")
+    if(NOT left)
+        file(REMOVE_RECURSE "${folder}")
+    endif()
+endforeach()
