@@ -10,13 +10,17 @@ import numpy as np
 import pytest
 import skrf
 import zmq
+from click.testing import CliRunner
 
+from reflectometer import ReflectometerWarning
+from reflectometer.cli import demo
 from reflectometer.cli.instrument import Instrument
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.estimation.uncertainty import ELLIPSE_95, mahalanobis2
 
 BAND = ("--from", "14M", "--to", "14.4M", "--points", 9, "--window", 1000)
+GRID = np.linspace(14e6, 14.4e6, 9)
 
 
 def records(text):
@@ -54,7 +58,7 @@ def test_a_touchstone_load_comes_back_as_touchstone(cli, data, tmp_path):
 
 def test_the_series_resistor_gives_a_loudspeakers_impedance_at_listed_frequencies(cli, tmp_path):
     (tmp_path / "list.txt").write_text("20\n50 Hz\n1k\n")
-    source = "sim:speaker,taps=series:100,noise=1e-5,delay=0.6"
+    source = "sim:speaker,noise=1e-5,delay=0.6"
     options = "--frequencies", "list.txt", "--front-end", "series:100", "--bandwidth", 100
     points = records(cli("sweep", source, *options, "--json").stdout)
     jw = 2j * np.pi * np.array([20, 50, 1000])
@@ -79,10 +83,12 @@ def test_raw_sweeps_calibrate_and_the_calibration_brings_its_tuning_along(cli, t
 
 
 def test_a_recording_replays_to_the_same_records(cli):
-    source = "sim:delay=0.3,retune=message"
+    source = "sim:delay=0.3,retune-delay=0.6"
     live = cli("sweep", source, *BAND, "--record", "kept", "--skip", 100, "--json").stdout
-    assert len(records(live)) == 9
-    assert cli("sweep", "kept.sigmf-meta", "--json").stdout == live
+    assert column(records(live), "rho") == pytest.approx(antenna(GRID), abs=3e-3)
+    replayed = cli("sweep", "kept.sigmf-meta", "--json").stdout
+    for again, first in zip(records(replayed), records(live), strict=True):
+        assert again == {key: pytest.approx(value, abs=1e-12) for key, value in first.items()}
 
 
 @pytest.mark.parametrize("continuous", [False, True])
@@ -103,7 +109,7 @@ def test_ctrl_c_keeps_what_was_measured(tmp_path, continuous):
     [
         (("sim:delay=10", *BAND), "never arrived"),
         (("sim", *BAND, "--samples", 5000), "raise --samples"),
-        (("sim", *BAND, "--front-end", "coupler"), "2 channels"),
+        (("sim:channels=3", *BAND, "--front-end", "coupler"), "2 channels"),
         (("sim", "--points", 5, "--frequencies", "7M"), "either"),
     ],
 )
@@ -139,3 +145,23 @@ def test_the_demo_tells_the_story_and_publishes_the_whole_sweep(cli, tmp_path):
     found, true = map(float, re.search(r"Resonance: +(\S+) MHz.*true: (\S+) MHz", story).groups())
     assert (found, true) == (pytest.approx(14.2012, abs=0.005), pytest.approx(14.2012, abs=1e-4))
     assert re.search(r"Lowest VSWR: +1\.3\d\d .*true: 1\.389", story)
+
+
+def test_the_demo_moves_aside_if_its_usual_port_is_taken(monkeypatch):
+    with zmq.Context() as context, context.socket(zmq.PUB) as other:
+        taken = f"tcp://127.0.0.1:{other.bind_to_random_port('tcp://127.0.0.1')}"
+        monkeypatch.setattr(demo, "DEFAULT_ENDPOINT", taken)
+        with pytest.warns(ReflectometerWarning, match="another port"):
+            result = CliRunner().invoke(demo.demo, default_map={"publish": taken})
+    assert result.exit_code == 0
+    assert "Lowest VSWR" in result.output
+
+
+def test_averaged_sweeps_give_one_result_with_less_noise(cli):
+    single, averaged = (
+        records(cli("sweep", "sim", *BAND, "--average", count, "--json").stdout)
+        for count in (1, 16)
+    )
+    assert column(averaged, "rho") == pytest.approx(antenna(GRID), abs=1e-3)
+    gain = column(single, "rho_cov")[:, 0].mean() / column(averaged, "rho_cov")[:, 0].mean()
+    assert gain == pytest.approx(16, rel=0.3)

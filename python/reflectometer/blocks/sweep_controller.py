@@ -14,7 +14,7 @@ from reflectometer.blocks.retuning import RETUNE_MESSAGES, RETUNE_TAG
 from reflectometer.errors import ReflectometerError
 from reflectometer.sweeping.plan import MAX_SETTLING, MODEST_LEVEL, Plan, window_for
 from reflectometer.sweeping.sweeper import IDLE, Hooks, Sweeper
-from reflectometer.sweeping.tuning import Tuning
+from reflectometer.sweeping.tuning import RETUNE_TIME, Tuning
 
 _BANDWIDTH = 100.0
 _IF_FRACTION = 0.1  # of the sample rate
@@ -52,7 +52,7 @@ class SweepController(Block):
         check_range: Callable[[float, float], None] | None = None,
         if_hz: float | None = None,
         lo_step: float = 0.0,
-        retune_time: float = 0.02,
+        retune_time: float = RETUNE_TIME,
         external: bool = False,
         run: str | int = "once",
         end_when_done: bool = False,

@@ -15,7 +15,7 @@ from reflectometer.cli.feed import Feed
 from reflectometer.cli.signal_options import SignalOptions, default_window
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.cli.sweep_rig import open_sweep_rig
-from reflectometer.errors import ReflectometerError
+from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.phasors import Phasors, join
 from reflectometer.formats.sweep_recording import annotate_sweep
 
@@ -44,8 +44,7 @@ class Instrument:
     ) -> None:
         if calibration is not None and signal.rate is None:
             signal = replace(signal, rate=calibration.settings.get("sample_rate"))
-        usual = None if calibration is None else calibration.frequency_hz
-        self._rig = open_sweep_rig(spec, signal, plan, usual, real_time)
+        self._rig = open_sweep_rig(spec, signal, plan, calibration, real_time)
         self.source, self.simulator = self._rig.source, self._rig.simulator
         self.channels = self.source.channels
         self._endless = run == "continuous"
@@ -145,9 +144,7 @@ class Instrument:
                 arguments[key] = getattr(plan, key)
         if "if_hz" not in arguments:
             if plan.lo_step or signal.if_hz:
-                raise ReflectometerError(
-                    "here the tone is the frequency itself: leave out --if and --lo-step"
-                )
+                warn("a sound card's tone is the frequency itself: --if and --lo-step are not used")
             return arguments
         made_with = {} if calibration is None else calibration.settings
         if_hz = signal.if_hz or made_with.get("if_hz") or arguments["if_hz"]

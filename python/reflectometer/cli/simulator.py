@@ -1,6 +1,7 @@
 """The `sim[:...]` source."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from reflectometer import limits
+from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import Source
 from reflectometer.errors import ReflectometerError
@@ -59,7 +61,7 @@ _KEYS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "bits": (parse_quantity, "0", "of the converter; 0 for no rounding"),
     "clip": (parse_quantity, "1", "where the converter saturates; 0 for never"),
     "delay": (_seconds, "0", "from the stimulus, and from a retune, to the samples"),
-    "retune-delay": (_seconds, "0", "from a retune to its effect, if that differs"),
+    "retune-delay": (_seconds, "0", "from a retune to its effect; implies retune=message"),
     "settling": (_seconds, "0", "how long the taps take to follow a change"),
     "retune": (str, "tag", "tag: on the exact sample; message: untimed, as with an SDR"),
     "real-time": (_switch, "no", "keep to the sample rate"),
@@ -128,10 +130,16 @@ def _show_help() -> None:
     raise click.exceptions.Exit
 
 
-def open_source(spec: str, options: SignalOptions, *, frequency_hz: float | None = None) -> Source:
+def open_source(
+    spec: str,
+    options: SignalOptions,
+    *,
+    frequency_hz: float | None = None,
+    gains: Calibration | None = None,
+) -> Source:
     """Return the simulator with its own tone. Without --samples it runs in real time."""
     endless = options.samples is None
-    block = build_simulator(spec, options, frequency_hz=frequency_hz, real_time=endless)
+    block = build_simulator(spec, options, gains, frequency_hz=frequency_hz, real_time=endless)
     return Source(
         block,
         block.channels,
@@ -145,22 +153,32 @@ def open_source(spec: str, options: SignalOptions, *, frequency_hz: float | None
     )
 
 
-def build_simulator(spec: str, options: SignalOptions, **defaults: Any) -> "SimulatedMultiport":
-    """Make the block. The options, and the block's arguments `defaults`, fill in for `spec`."""
+def build_simulator(
+    spec: str, options: SignalOptions, gains: Calibration | None, **defaults: Any
+) -> "SimulatedMultiport":
+    """Make the block. The options, the user's `gains` and the `defaults` fill in for `spec`."""
     defaults |= {"sample_rate": options.rate, "channels": options.channels, "if_hz": options.if_hz}
     arguments = {key: value for key, value in defaults.items() if value is not None}
     arguments |= parse_spec(spec)
     arguments.pop("retune", None)
-    taps = arguments.pop("taps", "unequal")
-    if "reflected" in arguments or "incident" in arguments:
-        taps = (arguments.pop("reflected", []), arguments.pop("incident", []))
-    channels = arguments.pop("channels", None)
-    if channels is not None:
-        channels = whole_number(channels, "the number of taps", 2, limits.MAX_CHANNELS)
-    network = as_taps(taps, channels)
+    network = _take_network(arguments, gains)
     if "sample_rate" in arguments:
         arguments.setdefault("if_hz", arguments["sample_rate"] / 48)
 
     from reflectometer.blocks.simulated_multiport import SimulatedMultiport
 
     return SimulatedMultiport(network.channels, taps=network, **arguments)
+
+
+def _take_network(arguments: dict[str, Any], gains: Calibration | None) -> Calibration:
+    """Ideal gains describe the taps. Measured ones only tell how many there are."""
+    channels = arguments.pop("channels", None)
+    if channels is not None:
+        channels = whole_number(channels, "the number of taps", 2, limits.MAX_CHANNELS)
+    taps = arguments.pop("taps", None)
+    if "reflected" in arguments or "incident" in arguments:
+        taps = (arguments.pop("reflected", []), arguments.pop("incident", []))
+    if taps is None and gains is not None and channels in (None, gains.channels):
+        channels = gains.channels
+        taps = None if gains.corrects else replace(gains, port_extension=0.0)
+    return as_taps("unequal" if taps is None else taps, channels)

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.calibration.solved import Calibration
 from reflectometer.cli import devices, simulator
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import Source
 from reflectometer.cli.sweep_options import AUDIO_BAND, USUAL_POINTS, SweepOptions
 from reflectometer.errors import ReflectometerError
 from reflectometer.formats.results import read_points
+from reflectometer.sweeping.tuning import RETUNE_TIME
 
 _ANTENNA_BAND = np.linspace(13.7e6, 14.7e6, USUAL_POINTS)
 _RADIO_BAND = np.linspace(430e6, 440e6, USUAL_POINTS)
@@ -33,13 +35,13 @@ def can_sweep(spec: str) -> bool:
 
 
 def open_sweep_rig(
-    spec: str, signal: SignalOptions, plan: SweepOptions, usual: np.ndarray | None, real_time: bool
+    spec: str, signal: SignalOptions, plan: SweepOptions, gains: Calibration | None, real_time: bool
 ) -> SweepRig:
-    """`usual` are the frequencies to sweep if the options name none."""
     if simulator.is_simulator(spec):
-        return _simulated(spec, signal, plan, usual, real_time)
+        return _simulated(spec, signal, plan, gains, real_time)
     if not devices.is_device(spec):
         raise ReflectometerError(f"{spec} cannot play a stimulus: give sim, a sound card or an SDR")
+    usual = None if gains is None else gains.frequency_hz
     if usual is None and spec.startswith("audio:"):
         usual = AUDIO_BAND
     # Nothing is transmitted on a band that was not asked for, but a window needs one to show.
@@ -62,20 +64,19 @@ def open_sweep_rig(
 
 
 def _simulated(
-    spec: str, signal: SignalOptions, plan: SweepOptions, usual: np.ndarray | None, real_time: bool
+    spec: str, signal: SignalOptions, plan: SweepOptions, gains: Calibration | None, real_time: bool
 ) -> SweepRig:
     if plan.stimulus not in (None, "same", "sim", spec):
         raise ReflectometerError("the simulator plays its own stimulus: leave --stimulus out")
     given = simulator.parse_spec(spec)
-    if given.get("retune", "tag") not in ("tag", "message"):
-        raise ReflectometerError("the simulator's retune must be tag or message")
-    block = simulator.build_simulator(spec, signal, stimulus=True, real_time=real_time)
+    block = simulator.build_simulator(spec, signal, gains, stimulus=True, real_time=real_time)
+    usual = None if gains is None else gains.frequency_hz
     band = plan.band(_band_of(given.get("load", "antenna")) if usual is None else usual)
     arguments: dict[str, Any] = {"complex_output": True}
     audible = max(band["start_hz"], band["stop_hz"]) < block.sample_rate / 2
-    if not audible or block.complex_output or "retune" in given:
-        retune = "soapy" if given.get("retune") == "message" else "tag"
-        arguments |= {"retune": retune, "if_hz": given.get("if_hz")}
+    tuned = signal.if_hz or plan.lo_step or given.keys() & {"if_hz", "retune", "retune_delay"}
+    if tuned or block.complex_output or not audible:
+        arguments |= _simulated_tuning(given)
     paced = given.get("real_time", real_time)
     if not paced and arguments.get("retune") != "soapy":
         arguments["buffer"] = _FAST_BUFFER
@@ -90,6 +91,17 @@ def _simulated(
         calibration=block.calibration,
     )
     return SweepRig(source, block, band | arguments, simulator=block)
+
+
+def _simulated_tuning(given: dict[str, Any]) -> dict[str, Any]:
+    retune = given.get("retune", "tag")
+    if retune not in ("tag", "message"):
+        raise ReflectometerError("the simulator's retune must be tag or message")
+    if retune == "tag" and "retune_delay" not in given:
+        return {"retune": "tag", "if_hz": given.get("if_hz")}
+    # Wait for a slow retune, as the call to a driver would.
+    wait = RETUNE_TIME + given.get("retune_delay", 0)
+    return {"retune": "soapy", "if_hz": given.get("if_hz"), "retune_time": wait}
 
 
 def _now() -> float:

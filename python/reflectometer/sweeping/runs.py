@@ -6,11 +6,10 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.sweeping.agenda import MOST_FAULTS, Agenda, Dwell
 from reflectometer.sweeping.history import History
 from reflectometer.sweeping.marker import Code
-from reflectometer.sweeping.stimulus import Frame, Stimulus
+from reflectometer.sweeping.stimulus import CLOCK_ERROR, Frame, Stimulus
 
 PATIENCE = 3.0  # seconds that a frame may take: a delay of 2 s, and the buffers on top
 _TRIES_AT_FIRST, _TRIES_ONCE_HEARD = 2, 4  # in a row, without a single marker arriving
-_CLOCK_ERROR = 1e-3  # between the output's clock and the input's
 
 
 class NoStimulusError(ReflectometerError):
@@ -60,7 +59,7 @@ class MarkedRun:
         frame = self._frames[0]
         if frame.opening is not self._found:
             return self._search(history) or self._give_up_on(frame, history.end)
-        reach = self._shape.chip + int(_CLOCK_ERROR * frame.length)
+        reach = self._shape.chip + int(CLOCK_ERROR * frame.length)
         opened, expected = self._position, self._position + frame.length
         if expected + self._shape.span(reach) > history.end:
             return False

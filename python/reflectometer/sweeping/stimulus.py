@@ -11,6 +11,7 @@ from reflectometer.simulation.oscillator import oscillate
 from reflectometer.sweeping.agenda import Agenda, Dwell
 from reflectometer.sweeping.marker import Code, MarkerShape, new_code
 
+CLOCK_ERROR = 1e-3  # between the output's clock and the input's
 _MARKERS_A_FRAME = 10  # A frame is at least as long as this many markers, if it has the points.
 _FRAME_SECONDS = 0.02  # and at least this long, since each costs the receiver some work
 _MOST_IN_FLIGHT = 1024  # frames; only reached if nobody receives
@@ -110,7 +111,8 @@ class Stimulus:
         while not frame.dwells or self._has_room(frame):
             dwell = self._agenda.take()
             start = frame.length + max(self._agenda.settling(dwell), self._guard)
-            frame.length = start + int(self._plan.windows[dwell.index]) + self._guard
+            window = int(self._plan.windows[dwell.index])
+            frame.length = start + window + max(self._guard, int(CLOCK_ERROR * window))
             frame.dwells.append(dwell)
             frame.windows.append(start)
             frame.ends.append(frame.length)

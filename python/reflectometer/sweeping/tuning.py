@@ -12,6 +12,8 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.quantities import format_quantity
 
+RETUNE_TIME = 0.02  # seconds that an LO is given to lock
+
 
 @dataclass(frozen=True)
 class Tuning:
