@@ -4,6 +4,7 @@ import skrf
 from pytest import approx
 
 from reflectometer import ReflectometerError
+from reflectometer.analysis.report import match_rows
 from reflectometer.analysis.summary import summarise
 from reflectometer.estimation.flags import Flag
 from reflectometer.estimation.reflection import rereference
@@ -91,6 +92,12 @@ def test_a_flagged_point_never_sets_a_figure():
     summary = summarise(points)
     assert summary.best_point["frequency_hz"] == 14.2e6
     assert len(summary.resonances) == 1
+
+
+def test_a_dip_hidden_by_flagged_points_is_pointed_out():
+    points = antenna()
+    points["flags"][46:52] = Flag.CLIPPED
+    assert "beside flagged points" in dict(match_rows(summarise(points)))["Lowest VSWR"]
 
 
 def test_of_repeated_sweeps_the_last_counts():

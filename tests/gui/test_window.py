@@ -77,7 +77,13 @@ def test_calibrate_sweep_read_a_marker_and_save(tmp_path):
         choose_file(window, "Save", tmp_path / "calibration")
         wait_for_text(window, "calibration.json")
 
-    use_window(view, f"sim:{ANTENNA},channels=2,noise=1e-4", *WRONG_GAINS, *QUICK, then=measure)
+    use_window(
+        view,
+        f"sim:{ANTENNA},taps=unequal,channels=2,noise=1e-4",
+        *WRONG_GAINS,
+        *QUICK,
+        then=measure,
+    )
 
     before, after = (skrf.Network(tmp_path / f"{name}.s1p") for name in ("before", "after"))
     truth = series_rlc(np.linspace(13.2e6, 15.2e6, 21))

@@ -14,7 +14,8 @@ from reflectometer.quantities import format_quantity
 Ticks = list[tuple[float, str]]
 TickRule = Callable[[float, float, int], Ticks]  # (low, high, how many) to positions and texts
 
-_DIAL = (1, math.inf, 2, 3, 1.5, 5, 10, 1.2, 20, 1.1)  # VSWR ticks, as far as there is room
+# VSWR ticks, taken in this order as far as there is room.
+_DIAL = (1, math.inf, 2, 3, 1.5, 5, 10, 1.2, 20, 2.5, 4, 7, 1.1, 1.7, 1.3)
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,12 @@ def vswr_ticks(low: float, high: float, count: int) -> Ticks:
     gap = (high - low) / count
     ratios: list[float] = []
     edges = vswr(np.linspace(max(low, 0), min(high, 1), count + 1))
-    for ratio in (*_DIAL, *_round_values(edges)):
+    candidates = [ratio for ratio in _DIAL if low <= rho_magnitude(ratio) <= high]
+    if len(candidates) < 4:
+        candidates += _round_values(edges)
+    if edges[-1] < 1.7 * edges[0]:  # So short a stretch is as good as linear.
+        candidates, gap = [ratio for ratio, _ in even_ticks(edges[0], edges[-1], count)], gap / 2
+    for ratio in candidates:
         crowded = np.abs(rho_magnitude(ratios) - rho_magnitude(ratio)) < 0.85 * gap
         if low <= rho_magnitude(ratio) <= high and not crowded.any():
             ratios.append(ratio)

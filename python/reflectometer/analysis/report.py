@@ -27,8 +27,9 @@ def match_rows(summary: Summary) -> Rows:
         lowest += f" at {hertz(point['frequency_hz'])}"
     if interval := wording.interval_text(point):
         lowest += f" (95%: {interval})"
-    rows = [("Lowest VSWR", lowest + (", the edge of the sweep" if summary.at_edge else ""))]
-    rows.append(("Impedance", wording.impedance_text(point)))
+    if summary.at_edge or summary.beside_gap:
+        lowest += ", the edge of the sweep" if summary.at_edge else ", beside flagged points"
+    rows = [("Lowest VSWR", lowest), ("Impedance", wording.impedance_text(point))]
     if summary.swept and len(summary.good) > 1:
         rows.append((f"{summary.vswr_limit:g}:1 bandwidth", _band_text(summary, summary.band)))
         rows.append(("Q", number(summary.q, 3) if summary.q else f"unknown: {_why_no_q(summary)}"))
@@ -52,15 +53,19 @@ def all_rows(summary: Summary) -> Rows:
 def fault_rows(profile: Profile) -> Rows:
     faults = sorted(profile.faults[:LISTED], key=lambda fault: fault.distance_m)
     found = [_fault_text(fault, profile) for fault in faults] or ["no reflection stands out"]
-    scope = (
-        f"velocity factor {profile.velocity_factor:g}, resolution {metres(profile.resolution_m)}, "
-        f"range {metres(profile.range_m)}"
-    )
+    scope = f"{scope_text(profile)}, range {metres(profile.range_m, profile)}"
     return [*_listed("Distance to fault", found, len(profile.faults)), ("", scope)]
 
 
-def metres(distance: float) -> str:
-    return f"{number(1000 * distance, 3)} mm" if 0 < distance < 0.1 else f"{number(distance)} m"
+def metres(distance: float, profile: Profile) -> str:
+    """Return a distance to about a hundredth of the profile's resolution."""
+    decimals = max(2 - math.floor(math.log10(profile.resolution_m)), 0)
+    return f"{distance:.{decimals}f} m"
+
+
+def scope_text(profile: Profile) -> str:
+    resolution = metres(profile.resolution_m, profile)
+    return f"velocity factor {profile.velocity_factor:g}, resolution {resolution}"
 
 
 def _listed(heading: str, lines: list[str], total: int = 0) -> Rows:
@@ -84,7 +89,8 @@ def _band_text(summary: Summary, band: Band | None) -> str:
     digits = max(5, 3 + math.ceil(math.log10(max(abs(high), 1) / max(high - low, 1e-3))))
     text = f"{hertz(high - low, 4)}, from {hertz(low, digits)} to {hertz(high, digits)}"
     if band.low_hz is None or band.high_hz is None:
-        return f"at least {text} (the sweep ends inside it)"
+        whole = len(summary.good) == len(summary.points)
+        return f"at least {text} (the {'sweep ends' if whole else 'good points end'} inside it)"
     return text + (" (roughly: use more points)" if len(frequency[band.inside]) < 3 else "")
 
 
@@ -93,6 +99,8 @@ def _why_no_q(summary: Summary) -> str:
         return "|rho| is 1 or more"
     if summary.at_edge:
         return "the sweep holds no dip"
+    if summary.beside_gap:
+        return "the dip holds flagged points"
     return "the dip is too shallow, noisy or coarse"
 
 
@@ -106,7 +114,7 @@ def _resonance_text(summary: Summary, found: Resonance) -> str:
 
 def _fault_text(fault: Fault, profile: Profile) -> str:
     kind = (_BREAKS if fault.magnitude > 0.6 else _KINDS)[fault.kind]
-    text = f"{metres(fault.distance_m)}: |rho| {fault.magnitude:.3f}{kind}"
+    text = f"{metres(fault.distance_m, profile)}: |rho| {fault.magnitude:.3f}{kind}"
     if fault.distance_m < profile.resolution_m / 4:
         return f"{text} (too near the port for so narrow a sweep)"
     return text

@@ -115,7 +115,14 @@ def quality_factor(points: np.ndarray, index: int) -> float | None:
 
 
 def _neighbourhood(rho: np.ndarray, index: int) -> slice:
-    far = np.abs(rho - rho[index]) > _NEAR * np.abs(1 - rho * rho[index].conjugate())
-    distances = np.abs(np.flatnonzero(far) - index)
-    reach = max(distances.min(initial=len(rho)) - 1, 2)
+    """Look ever farther out, so that a sweep with many resonances takes no quadratic time."""
+    reach = 16
+    while True:
+        start = max(index - reach, 0)
+        part = rho[start : index + reach + 1]
+        far = np.abs(part - rho[index]) > _NEAR * np.abs(1 - part * rho[index].conjugate())
+        if far.any() or reach >= len(rho):
+            break
+        reach *= 4
+    reach = max(np.abs(start + np.flatnonzero(far) - index).min(initial=reach + 1) - 1, 2)
     return slice(max(index - reach, 0), index + reach + 1)

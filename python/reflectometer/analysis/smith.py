@@ -10,7 +10,7 @@ from reflectometer.estimation.uncertainty import ellipse
 _GRID = (0.2, 0.5, 1.0, 2.0, 5.0)  # resistances and reactances, over z0
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 181))
 _MARGIN = 1.17  # room for the labels around the rim
-_WIDEST = 3.0  # a wild point must not shrink the chart to a dot
+_WIDEST = 2.0  # a wild point must not shrink the chart to a dot
 
 RIM = _TURN
 

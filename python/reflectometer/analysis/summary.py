@@ -38,7 +38,14 @@ class Summary:
     @property
     def at_edge(self) -> bool:
         """The true dip may lie outside the sweep."""
-        return self.swept and len(self.good) > 1 and self.best in (0, len(self.good) - 1)
+        ends = self.points["frequency_hz"][[0, -1]]
+        return bool(self.swept and ends[0] < ends[1] and self.best_point["frequency_hz"] in ends)
+
+    @property
+    def beside_gap(self) -> bool:
+        """The true dip may lie among points that were left out."""
+        place = int(np.flatnonzero(trusted(self.points))[self.best])
+        return self.swept and not trusted(self.points[max(place - 1, 0) : place + 2]).all()
 
     def main_resonances(self, count: int) -> list[Resonance]:
         """Return the best matched ones, in order of frequency."""

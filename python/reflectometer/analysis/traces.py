@@ -64,7 +64,7 @@ def _without_poles(values: np.ndarray) -> np.ndarray:
 
 
 def _without_wild_points(magnitudes: np.ndarray) -> np.ndarray:
-    return np.minimum(magnitudes, 3)
+    return np.minimum(magnitudes, 2)
 
 
 def _gaussian(name: str, value: np.ndarray, sigma: np.ndarray) -> Curve:

@@ -53,8 +53,6 @@ def report(
         kind = picture_kind(plot)
         check_writable(plot)
     result = read_result(file, port=port)
-    if result.corrected is False:
-        warn(f"{file} is a raw reading: apply a calibration with `reflectometer correct` first")
     try:
         summary = summarise(result.points, vswr_limit=vswr_limit)
     except ReflectometerError as error:
@@ -65,7 +63,10 @@ def report(
     if as_object:
         click.echo(json.dumps(as_json(summary, profile), allow_nan=False))
         return
-    for heading, text in all_rows(summary) + distance_rows:
+    raw = [("Calibration", "none from measured standards was applied")] * (
+        result.corrected is False
+    )
+    for heading, text in all_rows(summary) + distance_rows + raw:
         click.echo(f"{heading:<18} {text}")
 
 

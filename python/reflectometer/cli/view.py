@@ -84,8 +84,8 @@ def _view_result(path: str) -> None:
     start_application()
     name, raw = Path(path).name, result.corrected is False
     window = Window(Scene(History.of(result.points)), name, corrected=result.corrected)
-    state = f"{name}: {counted(len(result), 'point')}{', not yet corrected' if raw else ''}"
-    run_window(window, state=lambda: (state, raw))
+    state = f"{name}: {counted(len(result), 'point')}{', without a calibration' if raw else ''}"
+    run_window(window, state=lambda: (state, False))
 
 
 def _view_endpoint(endpoint: str, subscription: SubscriberOptions) -> None:

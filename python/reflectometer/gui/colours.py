@@ -1,7 +1,7 @@
 """One palette for windows and pictures. The first colours stay apart for colour-blind eyes."""
 
 CURVES = ("#0b6bcb", "#e08600")
-MARKERS = ("#0b8043", "#8e24aa", "#00838f")
+MARKERS = ("#0b8043", "#8e24aa", "#6d4c41")
 FLAGGED = "#d32f2f"
 REFERENCE = "#7a828c"
 LIMIT = "#0b8043"  # the VSWR circle, and its line in a trace

@@ -39,13 +39,13 @@ class MarkerTable(QtWidgets.QFrame):
         for number in range(MARKERS):
             self._add_row(number)
         self.choices[0].setChecked(True)
-        scene.changed.connect(self._draw)
+        scene.markers_moved.connect(self._draw)
 
     def _add_row(self, number: int) -> None:
         choice = QtWidgets.QRadioButton(str(number + 1), toolTip="A click on a plot places it")
         choice.setStyleSheet(f"QRadioButton {{ color: {colours.MARKERS[number]} }}")
         choice.setFont(scaled_font(1, bold=True))
-        choice.clicked.connect(partial(self._choose, number))
+        choice.clicked.connect(lambda: self.scene.choose_marker(number))
         empty = "switch the marker off" if number else "follow the lowest VSWR"
         field = QtWidgets.QLineEdit(toolTip=f"Type a frequency, or nothing to {empty}")
         field.setFixedWidth(field.fontMetrics().horizontalAdvance("000.0000 MHz") + 12)
@@ -56,10 +56,6 @@ class MarkerTable(QtWidgets.QFrame):
         self.choices.append(choice)
         self.fields.append(field)
         self.cells.append(cells)
-
-    def _choose(self, number: int) -> None:
-        self.scene.active = number
-        self.scene.changed.emit()
 
     def _type(self, number: int) -> None:
         field = self.fields[number]

@@ -10,6 +10,7 @@ from reflectometer.gui.qt import Qt, QtCore, QtWidgets, label, on_paper, pg, sca
 from reflectometer.gui.scene import MARKERS, Scene
 
 MOST_POINTS = 1500
+_LONG_PATH = 210
 _HELP = "Click or drag to place a marker.\nScroll to zoom, right-drag to pan, right-click to reset."
 
 
@@ -49,7 +50,7 @@ class _View(pg.ViewBox):
 
 
 class Plot(QtWidgets.QFrame):
-    """Subclasses override `draw` and `nearest`. Settings are attributes, read at each draw."""
+    """Subclasses override `draw`, `draw_markers` and `nearest`. Each draw reads the settings."""
 
     def __init__(self, scene: Scene, title: str, **axes: pg.AxisItem) -> None:
         super().__init__()
@@ -59,7 +60,7 @@ class Plot(QtWidgets.QFrame):
 
         self.view = _View()
         self.view.picked.connect(self._pick)
-        self.view.moved.connect(self._redraw)
+        self.view.moved.connect(self.redraw)
         self.canvas = pg.PlotWidget(background=colours.PAPER, viewBox=self.view, axisItems=axes)
         self.canvas.hideButtons()
         self.canvas.setAntialiasing(True)
@@ -80,11 +81,19 @@ class Plot(QtWidgets.QFrame):
         cross = {"symbol": "x", "size": 9, "pen": None, "brush": colours.FLAGGED}
         self.crosses = self.add(pg.ScatterPlotItem(**cross), 20)
         self.pins = [self.add(_pin(number), 30) for number in range(MARKERS)]
-        scene.changed.connect(self._redraw)
+        scene.changed.connect(self._show_points)
+        scene.markers_moved.connect(self.draw_markers)
         scene.invalidate()
 
     def draw(self) -> None:
         raise NotImplementedError
+
+    def draw_markers(self) -> None:
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        self.draw()
+        self.draw_markers()
 
     def nearest(self, place: QtCore.QPointF) -> np.ndarray:
         """Return how far each of the scene's points is from a place in the plot."""
@@ -102,7 +111,7 @@ class Plot(QtWidgets.QFrame):
         if visible:
             self.pins[number].setPos(x, y)
 
-    def _redraw(self) -> None:
+    def _show_points(self) -> None:
         self.heading.setText(self.title)
         reasons = flag_counts(self.scene.points) if self.explains_flags else []
         self.flags.setText("\n".join(f"\N{MULTIPLICATION SIGN} {line}" for line in reasons[:3]))
@@ -122,10 +131,11 @@ class Line(pg.PlotCurveItem):
     def __init__(self, colour: str, width: float = 2, style: Any = Qt.SolidLine) -> None:
         super().__init__()
         self.setPen(pg.mkPen(colour, width=width, style=style))
-        # Qt strokes a long, wide path very slowly, but draws the same segments quickly.
-        self.setSegmentedLineMode("on" if width > 1 and style == Qt.SolidLine else "off")
+        self._wide = width > 1
 
     def draw(self, x: np.ndarray, y: np.ndarray) -> None:
+        # Qt strokes a long, wide path very slowly, but draws the same segments quickly.
+        self.setSegmentedLineMode("on" if self._wide and len(x) > _LONG_PATH else "off")
         known = np.isfinite(x) & np.isfinite(y)
         self.setVisible(bool((known[1:] & known[:-1]).any()))  # pyqtgraph fails on no segments.
         self.setData(x, y, connect="finite", antialias=True)

@@ -12,6 +12,7 @@ from reflectometer.gui import colours
 from reflectometer.gui.qt import Qt, QtGui, QtWidgets, label, on_paper, scaled_font, tint
 from reflectometer.gui.scene import Scene
 
+_BLANK = "-.---"
 _WIDEST = "95%: 1.00000 to 1.00000 "
 
 
@@ -20,7 +21,7 @@ class _Dial(QtWidgets.QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.text, self.fraction, self.colour = wording.UNKNOWN, 0.0, colours.FAINT
+        self.text, self.fraction, self.colour = _BLANK, 0.0, colours.FAINT
         self.setMinimumSize(110, 56)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
 
@@ -62,7 +63,7 @@ class ReadoutWidget(QtWidgets.QFrame):
         layout.addWidget(self.flags, 2, 0, 1, 2)
         layout.setColumnStretch(0, 1)
         layout.setRowStretch(1, 1)
-        scene.changed.connect(self._draw)
+        scene.markers_moved.connect(self._draw)
         self._draw()
 
     def _draw(self) -> None:
@@ -73,7 +74,7 @@ class ReadoutWidget(QtWidgets.QFrame):
         self.heading.setText(f"{self.title}: {what}" if self.title else what)
 
         magnitude = abs(point["rho"])
-        self.dial.text = typeset(wording.vswr_text(point))
+        self.dial.text = typeset(wording.vswr_text(point)) if np.isfinite(magnitude) else _BLANK
         self.dial.fraction = float(np.clip(np.nan_to_num(magnitude), 0, 1))
         matched = magnitude <= rho_magnitude(VSWR_LIMIT)
         sound = colours.LIMIT if matched else colours.INK

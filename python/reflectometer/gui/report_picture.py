@@ -23,6 +23,7 @@ from reflectometer.gui import colours
 
 KINDS = ("png", "svg", "pdf")
 _MOST_POINTS = 6000
+_MOST_MARKS = 50
 _STYLE = {
     "font.size": 10,
     "text.color": colours.INK,
@@ -144,7 +145,7 @@ def _draw_impedance(axes: Axes, summary: Summary) -> None:
     _draw_trace(axes, summary, TRACES["impedance"])
     axes.axhline(0, color=colours.FAINT, lw=0.8, zorder=1)
     place = abscissa(summary.points).place
-    if place and (found := summary.main_resonances(report.LISTED)):
+    if place and (found := summary.main_resonances(_MOST_MARKS)):
         x = place(np.array([one.frequency_hz for one in found]))
         axes.plot(x, 0 * x, "D", ms=4, color=colours.INK, label="resonance")
     axes.legend(
@@ -166,10 +167,9 @@ def _draw_profile(axes: Axes, profile: Profile) -> None:
     for fault in faults:
         top = (fault.distance_m, fault.magnitude)
         axes.plot(*top, "v", color=colours.INK, ms=5, clip_on=False)
-        axes.annotate(report.metres(top[0]), top, (4, 4), textcoords="offset points", size=9)
-    scope = (
-        f"velocity factor {profile.velocity_factor:g}, "
-        f"resolution {report.metres(profile.resolution_m)}"
-    )
+        axes.annotate(
+            report.metres(top[0], profile), top, (4, 4), textcoords="offset points", size=9
+        )
+    scope = report.scope_text(profile)
     axes.set(xlabel=f"Distance (m) at {scope}", ylabel="Reflection, |rho|", xlim=(0, end))
     axes.set_ylim(0, 1.25 * max(profile.magnitude.max(), 1e-3))

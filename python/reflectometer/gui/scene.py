@@ -18,6 +18,7 @@ class Scene(QtCore.QObject):
     """Looks at a `History` on a timer, so points may arrive at any rate and on any thread."""
 
     changed = QtCore.pyqtSignal()
+    markers_moved = QtCore.pyqtSignal()  # also follows each change
 
     def __init__(self, history: History) -> None:
         super().__init__()
@@ -25,10 +26,11 @@ class Scene(QtCore.QObject):
         self.points = blank_points(0)
         self.reference = blank_points(0)
         self.swept = False
-        self.span: tuple[float, float] | None = None  # of a sweep that is still to arrive, in Hz
+        self._span: tuple[float, ...] = ()
         # Frequencies. Until it is placed, the first marker follows the lowest VSWR.
         self.markers: list[float | None] = [None] * MARKERS
         self.active = 0  # the marker that a click places
+        self._best = 0
         self._drawn: int | None = None
         self._spent = time.thread_time()
         self._timer = QtCore.QTimer(self, interval=_FASTEST_MS, timeout=self._look)
@@ -42,17 +44,35 @@ class Scene(QtCore.QObject):
         self._drawn = self.history.received
         self.points = self.history.shown()
         self.swept = is_sweep(self.points)
+        self._best = best_index(self.points) if self.swept else 0
         self.changed.emit()
+        self.markers_moved.emit()
 
     def place_marker(self, number: int, frequency_hz: float | None) -> None:
         self.markers[number] = frequency_hz
         if frequency_hz is not None:
             self.active = number
-        self.changed.emit()
+        self.markers_moved.emit()
+
+    def choose_marker(self, number: int) -> None:
+        self.active = number
+        self.markers_moved.emit()
 
     def hold(self, reference: np.ndarray) -> None:
         self.reference = reference
-        self.changed.emit()
+        self.refresh()
+
+    def expect(self, start_hz: float, stop_hz: float) -> None:
+        """Say what the sweep will cover, so that axes hold still while it arrives."""
+        self._span = (start_hz, stop_hz)
+        if len(self.points) == 0:
+            self.invalidate()
+
+    def outline(self) -> np.ndarray:
+        """Return blank points at the ends of the expected sweep, if there is one."""
+        ends = blank_points(len(self._span))
+        ends["frequency_hz"] = self._span
+        return ends
 
     def marked(self, number: int) -> int | None:
         """Return the index of a marker's point. Outside a sweep, the first marks the newest."""
@@ -62,7 +82,7 @@ class Scene(QtCore.QObject):
         if not self.swept:
             return len(frequency) - 1
         if wanted is None:
-            return best_index(self.points)
+            return self._best
         return int(np.nanargmin(np.abs(frequency - wanted)))
 
     def focus(self) -> int | None:

@@ -46,15 +46,17 @@ class SmithWidget(Plot):
         flagged = points["rho"][points["flags"] != 0]
         scatter(self.crosses, flagged.real, flagged.imag)
         self._draw_reference()
-        for number in range(MARKERS):
-            index = scene.marked(number)
-            marked = scene.points[[] if index is None else [index]]
-            place = marked["rho"][0] if len(marked) else complex(np.nan)
-            self.pin(number, place.real, place.imag)
-            self.ellipses[number].trace(smith.ellipses(marked))
         if not self.view.zoomed:
             reach = smith.reach(rho if np.isfinite(rho).any() else flagged)
             self.view.setRange(xRange=(-reach, reach), yRange=(-reach, reach), padding=0)
+
+    def draw_markers(self) -> None:
+        for number in range(MARKERS):
+            index = self.scene.marked(number)
+            marked = self.scene.points[[] if index is None else [index]]
+            place = marked["rho"][0] if len(marked) else complex(np.nan)
+            self.pin(number, place.real, place.imag)
+            self.ellipses[number].trace(smith.ellipses(marked))
 
     def nearest(self, place: QtCore.QPointF) -> np.ndarray:
         return np.abs(self.scene.points["rho"] - complex(place.x(), place.y()))

@@ -7,7 +7,7 @@ import numpy as np
 from reflectometer.analysis.axes import TickRule, abscissa, even_ticks
 from reflectometer.analysis.selection import is_sweep, runs, thinned, trusted
 from reflectometer.analysis.summary import VSWR_LIMIT
-from reflectometer.analysis.traces import TRACES, Curve, Trace
+from reflectometer.analysis.traces import TRACES, Curve
 from reflectometer.estimation.reflection import rho_magnitude
 from reflectometer.gui import colours
 from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
@@ -16,6 +16,7 @@ from reflectometer.gui.scene import MARKERS, Scene
 
 _BAND_POINTS = 400
 _DOTTED = 30
+_PIN_ROOM = 18  # pixels above the trace, for a marker's number
 
 
 class _Axis(pg.AxisItem):
@@ -34,7 +35,7 @@ class _Axis(pg.AxisItem):
             self.setLabel(text, color=colours.INK)
 
     def boundingRect(self) -> QtCore.QRectF:
-        return super().boundingRect().adjusted(0, -8, 14, 0)  # Or the last tick loses its text.
+        return super().boundingRect().adjusted(-20, -8, 20, 8)  # Or the end ticks lose their text.
 
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         count = max(int(size / self._pixels_per_tick), 2)
@@ -68,9 +69,9 @@ class TraceWidget(Plot):
         super().__init__(scene, title, bottom=self.x_axis, left=self.y_axis)
         self.quantity = quantity  # a key of TRACES
         self.setMinimumSize(320, 170)
-        self.y_axis.setWidth(self.fontMetrics().horizontalAdvance("M |rho| 1.0"))
+        self.y_axis.setWidth(self.fontMetrics().horizontalAdvance("MM |rho| 1.0"))
         self.view.setZValue(1)  # Above the axes, which draw the grid.
-        self.canvas.getPlotItem().layout.setContentsMargins(0, 6, 14, 0)
+        self.canvas.getPlotItem().layout.setContentsMargins(0, 6, 16, 0)
         self.view.setMouseEnabled(y=False)
         self.limit = self.add(Line(colours.LIMIT, 1, Qt.DashLine), 2)
         self.bands = [self.add(_Band(colour), 4) for colour in colours.CURVES]
@@ -92,7 +93,9 @@ class TraceWidget(Plot):
     def draw(self) -> None:
         trace, scene = TRACES[self.quantity], self.scene
         self.choice.setCurrentIndex(self.choice.findData(self.quantity))
-        self._across = abscissa(scene.points)
+        self._across = abscissa(scene.points if len(scene.points) else scene.outline())
+        if self._across.label != self.x_axis.labelText:
+            self.view.zoomed = False
         self.x_axis.describe(self._across.label, self._across.ticks)
         self.y_axis.describe(trace.label, trace.ticks)
         left, right = self._x_range()
@@ -102,13 +105,24 @@ class TraceWidget(Plot):
         basis = np.concatenate([points[trusted(points)], held])
         basis = basis if len(basis) else points
         low, high = trace.limits(trace.curves(basis), anchored=scene.swept and not self.view.zoomed)
+        if scene.swept:
+            high += (high - low) * _PIN_ROOM / max(self.view.height(), 5 * _PIN_ROOM)
         self.view.setRange(xRange=(left, right), yRange=(low, high), padding=0)
         self._draw_curves(x, points, trace.curves(points), low, high)
         for line, curve in zip_longest(self.held, trace.curves(held)):
             line.draw(*((held_x, _near(curve.value, low, high)) if curve else (x[:0], x[:0])))
         level = rho_magnitude(VSWR_LIMIT) if self.quantity == "vswr" else np.nan
         self.limit.draw(np.array([left, right]), np.full(2, level))
-        self._draw_markers(trace, low, high)
+
+    def draw_markers(self) -> None:
+        trace, (low, high) = TRACES[self.quantity], self.view.viewRange()[1]
+        for number in range(MARKERS):
+            index = self.scene.marked(number)
+            if index is None or not self.scene.swept:
+                self.pin(number, np.nan, np.nan)
+                continue
+            value = trace.curves(self.scene.points[[index]])[0].value[0]
+            self.pin(number, self._across.positions[index], np.clip(value, low, high))
 
     def nearest(self, place: QtCore.QPointF) -> np.ndarray:
         return np.abs(self._across.positions - place.x())
@@ -119,8 +133,8 @@ class TraceWidget(Plot):
             return self.view.viewRange()[0]
         if len(x) == 0:
             return 0.0, 1.0
-        if self.scene.swept and self._across.place and self.scene.span:
-            x = np.append(x, self._across.place(np.array(self.scene.span)))
+        if self._across.place:
+            x = np.append(x, self._across.place(self.scene.outline()["frequency_hz"]))
         margin = 0.02 * (np.nanmax(x) - np.nanmin(x)) or 0.05 * max(abs(x[0]), 1)
         return np.nanmin(x) - margin, np.nanmax(x) + margin
 
@@ -145,17 +159,12 @@ class TraceWidget(Plot):
             self.keys[number].setVisible(len(curves) > 1)
         # A flagged point that has no value, or a wild one, shows at the plot's edge.
         flagged, inset = points["flags"] != 0, 0.03 * (high - low)
-        heights = np.nan_to_num(curves[0].value[flagged], nan=high)
-        scatter(self.crosses, x[flagged], np.clip(heights, low + inset, high - inset))
-
-    def _draw_markers(self, trace: Trace, low: float, high: float) -> None:
-        for number in range(MARKERS):
-            index = self.scene.marked(number)
-            if index is None or not self.scene.swept:
-                self.pin(number, np.nan, np.nan)
-                continue
-            value = trace.curves(self.scene.points[[index]])[0].value[0]
-            self.pin(number, self._across.positions[index], np.clip(value, low, high))
+        heights = np.nan_to_num([curve.value[flagged] for curve in curves], nan=high).ravel()
+        scatter(
+            self.crosses,
+            np.tile(x[flagged], len(curves)),
+            np.clip(heights, low + inset, high - inset),
+        )
 
     def _add_key(self, colour: str) -> QtWidgets.QLabel:
         key = label()
@@ -167,7 +176,7 @@ class TraceWidget(Plot):
 
     def _choose(self) -> None:
         self.quantity = self.choice.currentData()
-        self.draw()
+        self.redraw()
 
 
 def _in_view(

@@ -52,9 +52,11 @@ class Window(QtWidgets.QMainWindow):
         self._add_tools()
         self.markers.refused.connect(partial(self.say, alarm=True))
         scene.changed.connect(self._draw)
+        scene.markers_moved.connect(self._suggest_tuning)
         if controls:
             controls.calibrated.connect(self._start_afresh)
-            controls.sweep.planned.connect(self._expect)
+            controls.sweep.planned.connect(scene.expect)
+            controls.capturing.connect(scene.history.clear)
         room = QtWidgets.QApplication.primaryScreen().availableSize()
         roomy = QtCore.QSize(WIDTH_EMS, HEIGHT_EMS) * self.fontInfo().pixelSize()
         self.resize(roomy.expandedTo(QtCore.QSize(1280, 720)).boundedTo(room))
@@ -66,8 +68,7 @@ class Window(QtWidgets.QMainWindow):
 
     def show_link(self, text: str, *, alarm: bool = False) -> None:
         """Show the state of the source."""
-        self.link.setText(text)
-        self.link.setFixedWidth(self.link.fontMetrics().horizontalAdvance(text[:110]) + 12)
+        self.link.setText(self.fontMetrics().elidedText(text, Qt.ElideMiddle, self.width() // 2))
         tint(self.link, colours.FLAGGED if alarm else None)
 
     def show_failure(self, text: str) -> None:
@@ -103,6 +104,7 @@ class Window(QtWidgets.QMainWindow):
         grid.setRowStretch(0, 1)
         self.statusBar().addWidget(self.notice, 1)
         self.statusBar().addPermanentWidget(self.link)
+        self.link.setSizePolicy(QtWidgets.QSizePolicy.Preferred, QtWidgets.QSizePolicy.Preferred)
         self.notice.setIndent(6)
         self.say(
             "Click on a plot to place a marker. Scroll to zoom, and right-click to see it all."
@@ -134,10 +136,8 @@ class Window(QtWidgets.QMainWindow):
 
     def _draw(self) -> None:
         points = self.scene.points
-        # Outside a sweep somebody is tuning by hand, and looks at the readout from afar.
-        self.readout.dial.setMinimumHeight(
-            self.fontMetrics().height() * (4 if self.scene.swept else 8)
-        )
+        tuning = len(points) > 0 and not self.scene.swept  # The readout is then read from afar.
+        self.readout.dial.setMinimumHeight(self.fontMetrics().height() * (8 if tuning else 4))
         reasons = wording.flag_counts(points)
         self.flags.setText("    ".join(f"\N{MULTIPLICATION SIGN} {line}" for line in reasons))
         self.flags.setVisible(bool(reasons))
@@ -145,11 +145,12 @@ class Window(QtWidgets.QMainWindow):
             self.commands[name].setEnabled(self.scene.swept)
         self.commands["Save CSV..."].setEnabled(len(points) > 0)
         self.commands["Clear reference"].setEnabled(len(self.scene.reference) > 0)
-        if self.controls and self.scene.swept:
-            self.controls.sweep.suggest(float(points["frequency_hz"][self.scene.focus()]))
 
-    def _expect(self, start_hz: float, stop_hz: float) -> None:
-        self.scene.span = (start_hz, stop_hz)
+    def _suggest_tuning(self) -> None:
+        if self.controls and self.scene.swept:
+            self.controls.sweep.suggest(
+                float(self.scene.points["frequency_hz"][self.scene.focus()])
+            )
 
     def _start_afresh(self) -> None:
         self.corrected = True
