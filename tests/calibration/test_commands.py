@@ -89,6 +89,18 @@ def test_a_two_channel_raw_sweep_converts_to_its_raw_ratio(cli, tmp_path):
     np.testing.assert_allclose(result.rho, phasors.u[:, 0] / phasors.u[:, 1])
 
 
+def test_a_standard_takes_several_readings(cli, tmp_path):
+    taps, words = Taps(3, 1e-4), []
+    for option, rho in [*((["--standard", k], x) for k, x in IDEAL.items()), (["--unknown"], 1j)]:
+        paths = [tmp_path / f"{option[-1]}{repeat}.json" for repeat in range(2)]
+        words += [*option, *paths]
+        for path in paths:
+            write_raw_sweep(path, taps.read(rho, GRID), {})
+    cli("calibrate", *words, "--out", "cal.json")
+    loads = Calibration.load(tmp_path / "cal.json").readings
+    assert [len(load.sources) for load in loads] == [2, 2, 2, 1, 1]
+
+
 def test_correcting_twice_warns_even_after_a_conversion(cli, touchstones):
     assert cli("correct", "device.s1p", "--cal", "cal.json", "--out", "once.s1p").stderr == ""
     cli("convert", "once.s1p", "once.csv")

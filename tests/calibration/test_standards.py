@@ -114,6 +114,11 @@ def test_a_bad_kit_is_refused_with_file_line_and_cause(kit_from, standard, cause
         kit_from(f"standards:\n  {standard}\n")
 
 
+def test_comments_in_another_code_page_and_tabs_do_no_harm(kit_from):
+    kit = kit_from("standards: # \u6821\u6b63\n\topen:\n\t\tc0: 50 fF", "cp932")
+    assert kit["open"].c0 == 50e-15
+
+
 def test_a_huge_kit_is_refused_unread(kit_from):
     with pytest.raises(ReflectometerError, match="larger than"):
         kit_from("#" * 2**20)

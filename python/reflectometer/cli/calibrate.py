@@ -25,21 +25,36 @@ _EPILOG = f"""A DEFINITION is short, open, load, a name in the kit, a resistance
 Touchstone file. {READING_HELP}"""
 
 
-@click.command(epilog=_EPILOG)
+class _ManyReadings(click.Command):
+    """Lets `--standard short s*.s1p` and `--unknown a b` stand for the option, repeated."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spelled_out: list[str] = []
+        for word in args:
+            if not word.startswith("-"):
+                if spelled_out[-3:-2] == ["--standard"]:
+                    spelled_out += spelled_out[-3:-1]
+                elif spelled_out[-2:-1] == ["--unknown"]:
+                    spelled_out.append("--unknown")
+            spelled_out.append(word)
+        return super().parse_args(ctx, spelled_out)
+
+
+@click.command(cls=_ManyReadings, epilog=_EPILOG)
 @click.argument("source", required=False)
 @click.option(
     "--standard",
     "standards",
     nargs=2,
     multiple=True,
-    metavar="DEFINITION READING",
-    help="A known load and its reading. Give three or more; repeats are averaged.",
+    metavar="DEFINITION READING...",
+    help="A known load and its readings, which are averaged. Give three or more.",
 )
 @click.option(
     "--unknown",
     multiple=True,
-    metavar="READING",
-    help="A reading of any other load, which helps with three or more channels. Repeatable.",
+    metavar="READING...",
+    help="Readings of any other loads, which help with three or more channels.",
 )
 @click.option("--kit", metavar="FILE", help="A YAML file that defines the standards.")
 @click.option("--out", required=True, metavar="FILE", help="The calibration to write, as JSON.")
@@ -128,8 +143,8 @@ def _definitions(names: Sequence[str], kit: Kit) -> list[Definition | None]:
 def _check_mode(source: str | None, stored: bool, live_options: bool) -> None:
     if source is not None and stored:
         raise ReflectometerError(
-            f"{source} is one value too many: --standard takes one DEFINITION and one READING, "
-            "and --unknown one READING, so repeat the option for each. A live SOURCE takes --ask"
+            f"give either a live SOURCE ({source}), which takes --ask, or stored readings with "
+            "--standard and --unknown, not both"
         )
     if source is None and not stored:
         raise ReflectometerError(

@@ -7,10 +7,10 @@ import numpy as np
 
 from reflectometer import __version__, limits
 from reflectometer.errors import ReflectometerError
-from reflectometer.formats.text import excerpt
 
 CALIBRATION, RAW_SWEEP = "reflectometer calibration", "reflectometer raw sweep"
 VERSION = 1
+MAX_VALUES = 25_000_000  # Each takes far more room in memory than in the file.
 _LARGEST = 1e100  # Squares of anything below this cannot overflow.
 
 
@@ -18,7 +18,7 @@ def encode(kind: str, fields: dict[str, Any]) -> str:
     """Return the file's text. Complex numbers become `[re, im]`, and NaN becomes null."""
     head = {"format": kind, "version": VERSION, "written_by": f"gr-reflectometer {__version__}"}
     text = _encode(head | fields, "") + "\n"
-    if len(text) > limits.MAX_TEXT_BYTES:
+    if len(text) > limits.MAX_TEXT_BYTES or _count_values(text) > MAX_VALUES:
         raise ReflectometerError(f"the {kind} would be too large to read back: use fewer points")
     return text
 
@@ -40,7 +40,13 @@ def _encode(value: Any, indent: str) -> str:
     return json.dumps(array.tolist(), separators=(",", ":")).replace("NaN", "null")
 
 
+def _count_values(text: str) -> int:
+    return sum(map(text.count, ",[{"))
+
+
 def parse_json(text: str) -> Any:
+    if len(text) > MAX_VALUES and _count_values(text) > MAX_VALUES:
+        raise ReflectometerError(f"it holds more than {MAX_VALUES} values, the limit")
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
@@ -68,12 +74,13 @@ class Document:
         if found != kind:
             actual = f", but a {found}" if found in (CALIBRATION, RAW_SWEEP) else ""
             raise ReflectometerError(f"{source} is not a {kind}{actual}")
-        if fields.get("version") != VERSION:
+        document = cls(fields, source)
+        if (version := document.number("version")) != VERSION:
             raise ReflectometerError(
-                f"{source} has format version {excerpt(fields.get('version'))}, and this release "
+                f"{source} has format version {version:g}, and this release "
                 f"reads version {VERSION}: upgrade gr-reflectometer"
             )
-        return cls(fields, source)
+        return document
 
     def has(self, key: str) -> bool:
         return self.fields.get(key) is not None
@@ -93,7 +100,7 @@ class Document:
         self, key: str, shape: tuple[int, ...], *, pairs: bool = False, gaps: bool = False
     ) -> np.ndarray:
         """Take an array, where -1 in `shape` is any length. `pairs` are complex; `gaps`, null."""
-        self.require(self.has(key), key, "there")
+        self.require(self.has(key), key, "given")
         wanted = (*shape, 2) if pairs else shape
         sizes = " x ".join("some" if size < 0 else str(size) for size in wanted)
         expected = f"{sizes} numbers" if wanted else "a number"

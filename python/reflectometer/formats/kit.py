@@ -16,10 +16,11 @@ from reflectometer.calibration.reference import check_z0
 from reflectometer.calibration.standards import FIELDS, KINDS, Definition, Standard, Tabulated
 from reflectometer.errors import ReflectometerError, warn
 from reflectometer.formats.results import read_points
-from reflectometer.formats.text import PathLike, excerpt, read_text
+from reflectometer.formats.text import PathLike, excerpt, one_line, read_text
 from reflectometer.quantities import parse_quantity
 
 MAX_BYTES, MAX_NESTING, MAX_ALIASES = 2**18, 8, 100
+_LARGEST = 1e30
 
 # Each field's unit, and its power of hertz below the line.
 _UNITS = {"resistance": ("ohm", 0), "offset_z0": ("ohm", 0), "delay": ("s", 0), "rho": ("", 0)}
@@ -57,7 +58,8 @@ def find_definition(text: str, kit: Kit) -> Definition:
 
 def _compose(text: str) -> Any:
     """Return YAML's nodes, which keep line numbers and leave every value as text."""
-    text = text.replace("\N{NO-BREAK SPACE}", " ").expandtabs(4)
+    # YAML refuses tabs, and the control characters that another code page leaves in a comment.
+    text = re.sub(r"[\x7f-\xa0]", " ", text).expandtabs(4)
     try:
         depth = aliases = 0
         for event in yaml.parse(text, yaml.SafeLoader):
@@ -127,7 +129,7 @@ def _text(node: Any) -> str:
     with _at(node):
         if not isinstance(node, yaml.ScalarNode):
             raise ReflectometerError("expected a single value")
-    return str(node.value).strip()
+    return one_line(node.value)
 
 
 def _standard(name: str, node: Any, z0: float | None, folder: Path) -> Definition:
@@ -139,6 +141,8 @@ def _standard(name: str, node: Any, z0: float | None, folder: Path) -> Definitio
             points = read_points(folder / Path(_text(given["file"])).expanduser())
             return Tabulated.from_points(name, points, tolerance=tolerance)
         kind = (_text(given["type"]) if "type" in given else name).lower()
+        if kind not in KINDS and "type" in given:
+            raise ReflectometerError(f"a type is one of {', '.join(KINDS)}, not {excerpt(kind)}")
         if kind not in KINDS:
             raise ReflectometerError(f"{excerpt(name)} needs a file, or a type: {', '.join(KINDS)}")
         given = _entries(node, ("type", "tolerance", *FIELDS[kind]))
@@ -181,7 +185,8 @@ def _parse(text: str, key: str) -> float:
     per = "s" if key == "loss" else "Hz"
     plain = re.sub(r"(?<=\d),(?!\d{3}(\D|$))(?=\d)", ".", unicodedata.normalize("NFKC", text))
     above, slash, below = plain.partition("/")
-    value = parse_quantity(above, unit)
+    if abs(value := parse_quantity(above, unit)) > _LARGEST:
+        raise ReflectometerError(f"{excerpt(text)} is too large for {key}")
     whole_unit = unit + (f"/{per}" if order else "") + (f"^{order}" if order > 1 else "")
     divisor = re.fullmatch(r"\s*([^\d\s^*]+)\s*(?:\^|\*\*)?([1-3]?)\s*", below)
     if slash and not (divisor and int(divisor[2] or 1) == order):

@@ -1,6 +1,5 @@
 """NanoVNA-Saver's .cal file: the raw short, open and load at each frequency."""
 
-import io
 import math
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from reflectometer import limits
 from reflectometer.calibration.readings import Reading, as_reading
 from reflectometer.calibration.standards import KINDS
 from reflectometer.errors import ReflectometerError
-from reflectometer.formats.text import excerpt, parse_number, read_text
+from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
 
 # Frequency, then short, open and load. Two-port columns may follow, whatever the header says.
 _COLUMNS = 7
@@ -33,7 +32,7 @@ def read_nanovna_column(spec: str, default: str = "") -> Reading:
 def parse_nanovna(text: str, source: str) -> dict[str, Reading]:
     """Return the readings of `short`, `open` and `load`."""
     rows: list[list[float]] = []
-    for number, line in enumerate(io.StringIO(text), 1):
+    for number, line in numbered_lines(text, source):
         words = line.partition("!")[0].partition("#")[0].split()
         if not words:
             continue

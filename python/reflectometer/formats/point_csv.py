@@ -13,10 +13,10 @@ from reflectometer.estimation.flags import flag_bits, flag_names
 from reflectometer.estimation.points import blank_points
 from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
 from reflectometer.estimation.uncertainty import vswr_interval
-from reflectometer.formats.text import excerpt, one_line, parse_number
+from reflectometer.formats.text import excerpt, numbered_lines, one_line, parse_number
 
 _FORMULA = ("=", "+", "-", "@", "'")  # A spreadsheet would run a cell that starts with these.
-_HEADER_LINE = re.compile(r"^.{0,2000}?\brho_re\b.*", re.MULTILINE | re.IGNORECASE)
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 
 def _stored(points: np.ndarray) -> dict[str, np.ndarray]:
@@ -61,42 +61,52 @@ def csv_rows(points: np.ndarray, name: str, corrected: bool | None) -> str:
 
 def parse_csv(text: str, source: str) -> Result:
     """Read columns by name, also after a spreadsheet has saved them its own way."""
-    header = _HEADER_LINE.search(text)
-    if header is None or "rho_im" not in header[0].lower():
+    lines = numbered_lines(text, source)
+    header = next((line.lower() for _, line in lines if "rho_re" in line.lower()), "")
+    if "rho_im" not in header:
         raise ReflectometerError(f"{source} has no header with the columns rho_re and rho_im")
-    above = text.count("\n", 0, header.start())
-    delimiter = max(",;\t|", key=header[0].count)
-    reader = csv.reader(io.StringIO(text[header.start() :]), delimiter=delimiter)
+    delimiter = max(",;\t|", key=header.count)
+    keys = [key.strip('" ') for key in header.split(delimiter)]
     points = blank_points(min(text.count("\n") + 1, limits.MAX_POINTS))
     stored, count = _stored(points), 0
     cells: dict[str, str] = {}
-    try:
-        keys = [key.strip().lower() for key in next(reader)]
-        for row in filter(lambda row: "".join(row).strip(), reader):
+    for number, line in lines:
+        if not line.replace(delimiter, "").strip('" \t'):
+            continue
+        try:
             if count == len(points):
                 raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
-            if len(row) < len(keys) - keys.count("") or "".join(row[len(keys) :]).strip():
-                raise ReflectometerError(f"{len(row)} cells, where the header has {len(keys)}")
-            cells = dict(zip(keys, map(str.strip, row), strict=False))
+            cells = _cells(line, keys, delimiter)
             _store(cells, stored, count)
-            points["flags"][count] = flag_bits(cells.get("flags", "").split())
-            count += 1
-    except (csv.Error, ReflectometerError) as error:
-        raise ReflectometerError(f"{source}, line {above + reader.line_num}: {error}") from None
-    corrected = state_of(cells.get("data"))
-    return Result(points[:count].copy(), cells.get("name", "").removeprefix("'"), corrected)
+        except (csv.Error, ReflectometerError) as error:
+            raise ReflectometerError(f"{source}, line {number}: {error}") from None
+        points["flags"][count] = flag_bits(cells.get("flags", "").split())
+        count += 1
+    name = cells.get("name", "").removeprefix("'")
+    return Result(points[:count].copy(), name, state_of(cells.get("data")))
+
+
+def _cells(line: str, keys: list[str], delimiter: str) -> dict[str, str]:
+    row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    if len(row) < len(keys) - keys.count("") or "".join(row[len(keys) :]).strip():
+        raise ReflectometerError(f"{len(row)} cells, where the header has {len(keys)}")
+    if delimiter == "," and (found := next(filter(_THOUSANDS.fullmatch, row[:-1]), None)):
+        raise ReflectometerError(f"the comma in {found} is ambiguous: use decimal points")
+    return dict(zip(keys, map(str.strip, row), strict=False))
 
 
 def _store(cells: dict[str, str], stored: dict[str, np.ndarray], index: int) -> None:
     for key, column in stored.items():
         if cell := cells.get(key):
             try:
-                value = parse_number(cell)
-                if (
-                    column.dtype.kind != "f"
-                    and not -(key == "sample") <= value < 256**column.itemsize
-                ):
-                    raise ValueError
-                column[index] = value
+                column[index] = _in_range(parse_number(cell), key, column.dtype)
             except (ValueError, OverflowError):
                 raise ReflectometerError(f"cannot read {excerpt(cell)} as {key}") from None
+
+
+def _in_range(value: float, key: str, kind: np.dtype) -> float:
+    if kind.kind != "f" and not np.iinfo(kind).min <= value <= np.iinfo(kind).max:
+        raise ValueError
+    if key in ("frequency_hz", "z0") and (value < 0 or value == np.inf):
+        raise ValueError
+    return value

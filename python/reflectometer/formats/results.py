@@ -1,6 +1,5 @@
 """Results as files, of the kind that the extension names: Touchstone, CSV or JSON lines."""
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from reflectometer.formats.documents import parse_json
 from reflectometer.formats.point_csv import parse_csv
 from reflectometer.formats.point_writer import PointWriter, check_result_path
 from reflectometer.formats.records import from_records
-from reflectometer.formats.text import PathLike, read_text
+from reflectometer.formats.text import PathLike, numbered_lines, read_text
 from reflectometer.formats.touchstone import read_touchstone
 
 __all__ = ["PointWriter", "read_points", "read_result", "write_points"]
@@ -72,7 +71,7 @@ def write_points(
 def _parse_json_lines(text: str, source: str) -> Result:
     points = blank_points(min(text.count("\n") + 1, limits.MAX_POINTS))
     count, record = 0, {}
-    for number, line in enumerate(io.StringIO(text), 1):
+    for number, line in numbered_lines(text, source):
         if not line.strip():
             continue
         try:

@@ -3,12 +3,15 @@
 import codecs
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from reflectometer import limits
 from reflectometer.errors import ReflectometerError
 
 PathLike = str | os.PathLike[str]
+
+MAX_LINE = 2**20
 
 _MARKS = {  # UTF-32 comes first because its little-endian mark starts with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -49,6 +52,16 @@ def decode_text(data: bytes, source: str) -> str:
     if "\0" in text:
         raise ReflectometerError(f"{source} is not a text file")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def numbered_lines(text: str, source: PathLike) -> Iterator[tuple[int, str]]:
+    """Yield each line that is not empty, and its number, without copying the whole text."""
+    number, position = 1, 0
+    for line in re.finditer(r"[^\n]+", text):
+        number, position = number + text.count("\n", position, line.start()), line.end()
+        if line.end() - line.start() > MAX_LINE:
+            raise ReflectometerError(f"{source}, line {number}: over {MAX_LINE} characters long")
+        yield number, line[0]
 
 
 def one_line(text: str) -> str:

@@ -1,6 +1,5 @@
 """Reading one port's reflection from Touchstone 1 and 2, as real instruments write them."""
 
-import io
 import math
 import re
 from decimal import Decimal
@@ -14,7 +13,7 @@ from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.flags import flag_bits
 from reflectometer.estimation.points import blank_points
 from reflectometer.estimation.reflection import rho_of
-from reflectometer.formats.text import PathLike, excerpt, parse_number, read_text
+from reflectometer.formats.text import PathLike, excerpt, numbered_lines, parse_number, read_text
 from reflectometer.formats.touchstone_header import Header
 
 # Comments that carry meaning. The last is how HFSS gives a reference that changes with frequency.
@@ -30,13 +29,20 @@ def read_touchstone(path: PathLike, *, port: int = 1) -> Result:
     """Return S11, or another port's reflection, in order of frequency."""
     named = _EXTENSION.fullmatch(Path(path).suffix)
     parser = _Parser(Header(int(named[1]) if named else None), port)
-    text, number = read_text(path), 0
-    try:
-        for number, line in enumerate(io.StringIO(text), 1):
+    number = 1
+
+    def located(error: ReflectometerError) -> ReflectometerError:
+        return ReflectometerError(f"{path}, line {parser.blamed or number}: {error}")
+
+    for number, line in numbered_lines(read_text(path), path):
+        try:
             parser.take(line, number)
+        except ReflectometerError as error:
+            raise located(error) from None
+    try:
         points = parser.points()
     except ReflectometerError as error:
-        raise ReflectometerError(f"{path}, line {parser.blamed or number or 1}: {error}") from None
+        raise located(error) from None
     for remark in parser.remarks:
         warn(f"{path}: {remark}")
     in_order = points[np.argsort(points["frequency_hz"], kind="stable")]
