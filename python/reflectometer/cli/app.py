@@ -47,6 +47,15 @@ class _LazyGroup(click.Group):
             return None
         return getattr(import_module(f"reflectometer.cli.{cmd_name}"), cmd_name)
 
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            status = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:  # `| head` has seen enough, which click would call a failure.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        return status
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl([(name, COMMANDS[name]) for name in self.list_commands(ctx)])
@@ -68,17 +77,13 @@ def run() -> None:
     logging.getLogger("reflectometer").addHandler(handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Close files, as after Ctrl-C.
     try:
-        status = app.main(prog_name="reflectometer", standalone_mode=False)
-        sys.stdout.flush()
-        sys.exit(status)
+        sys.exit(app.main(prog_name="reflectometer", standalone_mode=False))
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted.", err=True)
         sys.exit(128 + signal.SIGINT)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except ReflectometerError as error:
         _fail(str(error))
     except OSError as error:

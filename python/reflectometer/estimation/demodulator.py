@@ -106,7 +106,7 @@ class Demodulator:
         labels = self._next_labels(len(seen.fit))
         labels["if_hz"], labels["flags"], labels["excluded"] = model.if_hz, seen.flags, seen.dead
         guards = seen.fit.guards.transpose(2, 0, 1)
-        cov = seen.noise.cov(model.unit_cov)
+        cov = seen.noise.cov(model.unit_cov)[0]
         return Phasors(labels, seen.tones(), cov, turns, guards, noise_since)
 
     def _nothing(self, count: int) -> Phasors:

@@ -25,15 +25,12 @@ def clipped(channels: Sequence[np.ndarray], settings: SignalSettings) -> np.ndar
     return found
 
 
-def dead_channels(
-    channels: Sequence[np.ndarray], guard_power: np.ndarray, loudest: float
-) -> np.ndarray:
+def dead_channels(channels: Sequence[np.ndarray]) -> np.ndarray:
     """Return a bit for each channel that is constant through a window."""
     bits = np.zeros(len(channels[0]), np.uint32)
     for index, windows in enumerate(channels):
         suspects = np.flatnonzero(windows[:, 0] == windows[:, -1])
         if len(suspects):
-            suspects = suspects[guard_power[index, suspects] < loudest]
             constant = (windows[suspects] == windows[suspects, :1]).all(axis=1)
             bits[suspects[constant]] |= np.uint32(1 << index)
     return bits

@@ -7,7 +7,8 @@ import numpy as np
 
 from reflectometer.estimation import faults
 from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.noise import Levels, NoiseModel, mean_power
+from reflectometer.estimation.noise import Levels, NoiseModel
+from reflectometer.estimation.statistics import mean_power
 from reflectometer.estimation.tone_model import Fit, ToneModel
 
 
@@ -35,9 +36,15 @@ class Inspection:
 
 
 def inspect(
-    model: ToneModel, channels: Sequence[np.ndarray], noise: NoiseModel | None = None
+    model: ToneModel,
+    channels: Sequence[np.ndarray],
+    noise: NoiseModel | None = None,
+    alone: bool = False,
 ) -> Inspection:
-    """Inspect each channel's (W, K) windows. Without a noise model, learn one from them."""
+    """Inspect each channel's (W, K) windows. Without a noise model, learn one from them.
+
+    If the windows stand `alone`, each gets its own.
+    """
     fit = model.fit(channels)
     with np.errstate(invalid="ignore", over="ignore"):
         guard_power = mean_power(fit.guards)
@@ -46,15 +53,19 @@ def inspect(
     if non_finite.any():
         fit.values[..., non_finite], guard_power[:, non_finite] = 0, 0
     clipped = faults.clipped(channels, model.settings)
-    noise = noise or NoiseModel(fit[_best_available(fit.values.any(axis=(0, 1)), ~clipped)])
+    if alone:
+        noise = NoiseModel(fit, alone=True)
+    elif noise is None:
+        noise = NoiseModel(fit[_best_available(fit.values.any(axis=(0, 1)), ~clipped)])
 
     levels = noise.levels(fit, guard_power)
     silent = noise.silent(levels) & ~non_finite
     dead = np.zeros(len(fit), np.uint32)
     identical = np.zeros(len(fit), bool)
-    if len(channels) > 1 and noise.loudest > faults.REAL_NOISE * model.unit_variance:
-        dead = faults.dead_channels(channels, guard_power, noise.loudest) * ~silent
-        identical = faults.identical_channels(guard_power)
+    real = noise.loudest > faults.REAL_NOISE * model.unit_variance
+    if len(channels) > 1 and real.any():
+        dead = faults.dead_channels(channels) * (real & ~silent)
+        identical = faults.identical_channels(guard_power) & real
     flags = faults.as_flags(
         (non_finite, Flag.NON_FINITE),
         (silent, Flag.NO_SIGNAL),

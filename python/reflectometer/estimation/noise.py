@@ -5,18 +5,21 @@ scales with each channel's tone, so it cancels in rho; only n is error. The same
 tests of a window: lost samples raise the common part, and a changing load raises the rest.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from reflectometer.estimation.statistics import power, ratio_limit, small_sample_factor
+from reflectometer.estimation.statistics import mean_power, power, ratio_limit, small_sample_factor
 from reflectometer.estimation.tone_model import Fit
 
-ROUNDING = 2.4e-8**2  # float32's error in a phasor, relative to the strongest tone's power
-INAUDIBLE = 1e-6**2  # Guards this far below the tone are rounding, whose level means nothing.
+_ROUNDING = 2.4e-8**2  # float32's error in a phasor, relative to the strongest tone's power
+_INAUDIBLE = 1e-6**2  # Guards this far below the tone are rounding, whose level means nothing.
 _TINY = 1e-60  # keeps the weights of digital silence finite
 _OUTLIER = 10  # times the median
 _ITERATIONS = 8
+
+Pool = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass
@@ -26,83 +29,112 @@ class Levels:
     signal: np.ndarray  # the tone's power, summed over channels
     own: np.ndarray  # guard power that the channels do not share; near 1 in a sound window
     common: np.ndarray  # guard power that they share; likewise
-    beside: np.ndarray  # all guard power, for one guard
+    beside: np.ndarray  # all the power of one guard, summed over channels
     offset: np.ndarray  # the tone's distance from the fitted frequency, in bins
 
     def first(self, count: int) -> "Levels":
         return Levels(*(values[:count] for values in vars(self).values()))
 
-
-def levels(fit: Fit, guard_power: np.ndarray, variance: np.ndarray, source: float) -> Levels:
-    """Weigh windows against a noise model. `guard_power` is their (N, W) mean guard power."""
-    matched = fit.tone.conj() / variance[:, None]
-    signal = np.einsum("nw,nw->w", matched, fit.tone).real + _TINY
-    along = np.einsum("nw,nrw->rw", matched, fit.values[:, 1:])
-    shared = mean_power(along[1:]) / signal
-    beside = (1 / variance) @ guard_power
-    own = (beside - shared) / (len(variance) - 1) if len(variance) > 1 else shared
-    offset = along[0].imag / (2 * np.pi * signal)
-    return Levels(signal, own, shared / (1 + source * signal), beside, offset)
-
-
-def mean_power(guards: np.ndarray) -> np.ndarray:
-    """Average the power of (..., G, W) guards over G."""
-    packed = guards.strides[-1] == guards.itemsize
-    parts = (guards if packed else np.ascontiguousarray(guards)).view(float)
-    squares = np.einsum("...gw,...gw->...w", parts, parts)
-    return (squares[..., 0::2] + squares[..., 1::2]) / guards.shape[-2]
+    def audible(self) -> np.ndarray:
+        return self.beside > _INAUDIBLE * self.signal
 
 
 class NoiseModel:
-    """The noise of recent windows, and how far a sound window may stray from it."""
+    """The noise of some windows, and how far a sound window may stray from it.
 
-    def __init__(self, fit: Fit) -> None:
+    The windows are pooled, and arrays end in an axis of length 1. If they stand `alone`, each has
+    its own estimate along that axis, and none can be told from a glitch.
+    """
+
+    def __init__(self, fit: Fit, alone: bool = False) -> None:
         guard_power = mean_power(fit.guards)
-        typical = _typical(guard_power)
-        fit, guard_power = fit[typical], guard_power[:, typical]
+        if not alone:
+            typical = _typical(guard_power)
+            fit, guard_power = fit[typical], guard_power[:, typical]
+        pool: Pool = np.asarray if alone else _mean
         channels, guards, windows = fit.guards.shape
-        dof = 2 * guards * windows
+        dof = 2 * guards * (1 if alone else windows)
 
-        self.loudest = float(guard_power.mean(axis=1).max())
-        self.tone_power = float(power(fit.tone).sum(axis=0).mean())
-        floor = ROUNDING * float(power(fit.tone).mean(axis=1).max()) + _TINY
-        variance, self.source = _split(fit, guard_power, floor)
-        variance, kept = _pull_together(variance, dof)
+        tone_power = pool(power(fit.tone))
+        self.tone_power, self.loudest = tone_power.sum(axis=0), pool(guard_power).max(axis=0)
+        floor = _ROUNDING * tone_power.max(axis=0) + _TINY
+        self.variance = np.maximum(pool(guard_power), floor)
+        # A channel without any noise is dead or simulated, and must not take all the weight.
+        self.variance = np.where(self.variance == floor, self.variance.max(axis=0), self.variance)
+        self.source = np.zeros_like(floor)  # the variance of c
+        if channels > 1:
+            self._separate_source(fit, guard_power, pool, dof, floor)
+        self.variance, kept = _pull_together(self.variance, dof)
         # Only the unshared part reaches rho, so it alone sets the level.
-        level = levels(fit, guard_power, variance, self.source).own.mean()
-        self.variance = np.maximum(variance * level, floor)
+        self.variance = np.maximum(self.variance * pool(self.levels(fit, guard_power).own), floor)
+
+        pooled_dof = dof * (kept + (1 - kept) * max(channels - 1, 1))
         # Weights taken from the same few guards flatter the result (Meier, 1953).
         flattery = 1 + 4 * kept * max(1 - 2 / channels, 0) / dof
-        pooled_dof = dof * (kept + (1 - kept) * max(channels - 1, 1))
-        self.widening = float(small_sample_factor(pooled_dof)) * flattery
-
-        seen = self.levels(fit, guard_power)
-        self.signal_limit = channels * ratio_limit(2 * channels, pooled_dof)
-        self.own_limit = _limit(seen.own, 2 * guards * max(channels - 1, 1))
-        self.common_level = max(float(seen.common.mean()), 0.5)
-        self.common_limit = self.common_level * _limit(seen.common, 2 * guards)
-        self.signal = float(seen.signal.mean())
-        self.above_rounding = channels > INAUDIBLE * self.signal
-        steps = np.abs(np.diff(seen.offset))  # Their median is close to one offset's sigma.
-        self.offset_scatter = float(np.median(steps)) if len(steps) > 2 else 0.0
+        self.widening = small_sample_factor(pooled_dof) * flattery
+        self.signal = np.sum(tone_power / self.variance, axis=0) + _TINY
+        self.signal_limit = channels * ratio_limit(2 * channels, int(pooled_dof.min()))
+        self.above_rounding = channels > _INAUDIBLE * self.signal
+        self.own_limit = self.common_limit = np.inf
+        self.common_level, self.offset_scatter = 1.0, 0.0
+        if not alone:
+            self._learn_spread(self.levels(fit, guard_power), channels, guards)
 
     def levels(self, fit: Fit, guard_power: np.ndarray) -> Levels:
-        return levels(fit, guard_power, self.variance, self.source)
+        """Weigh windows against this model. `guard_power` is their (N, W) mean guard power."""
+        weight, channels = 1 / self.variance, len(self.variance)
+        matched = fit.tone.conj() * weight
+        signal = np.sum(power(fit.tone) * weight, axis=0) + _TINY
+        along = matched[0] * fit.values[0, 1:]
+        for factor, values in zip(matched[1:], fit.values[1:], strict=True):
+            along += factor * values[1:]
+        shared = mean_power(along[1:]) / signal
+        beside = np.sum(guard_power * weight, axis=0)
+        own = (beside - shared) / (channels - 1) if channels > 1 else shared
+        offset = along[0].imag / (2 * np.pi * signal)
+        return Levels(signal, own, shared / (1 + self.source * signal), beside, offset)
 
     def silent(self, seen: Levels) -> np.ndarray:
         """Return the windows whose tone does not stand out from the noise, or from its guards."""
         return (seen.signal < self.signal_limit) | (seen.signal < 3 * seen.beside)
 
-    def audible(self, seen: Levels) -> np.ndarray:
-        return seen.beside > INAUDIBLE * seen.signal
-
     def glitched(self, seen: Levels) -> np.ndarray:
-        raised = (seen.own > self.own_limit) | (seen.common > self.common_limit)
-        return raised & self.audible(seen)
+        return ((seen.own > self.own_limit) | (seen.common > self.common_limit)) & seen.audible()
 
     def cov(self, unit_cov: np.ndarray) -> np.ndarray:
-        """Return each channel's (N, 2, 2) covariance, given its shape in white noise."""
-        return (self.widening * self.variance / np.trace(unit_cov))[:, None, None] * unit_cov
+        """Return each channel's (1 or W, N, 2, 2) covariance, given its shape in white noise."""
+        return (self.widening * self.variance / np.trace(unit_cov)).T[..., None, None] * unit_cov
+
+    def _separate_source(
+        self, fit: Fit, guard_power: np.ndarray, pool: Pool, dof: int, floor: np.ndarray
+    ) -> None:
+        """Take the source's noise out of the variances, where it clearly shows."""
+        seen = self.levels(fit, guard_power)
+        own, common = np.maximum(pool(seen.own), 1e-16), pool(seen.common)
+        shows = common > own * (1 + 4 * np.sqrt(2 / dof))
+        if not shows.any():
+            return
+        tone, tone_power = fit.tone, power(fit.tone)
+        variance, source = self.variance * own, np.abs(common - own) / pool(seen.signal) + _TINY
+        for _ in range(_ITERATIONS):  # a one-factor analysis, by Harville's fixed point
+            doubt = 1 / (np.sum(tone_power / variance, axis=0) + 1 / source)  # about each c
+            shared = np.einsum("nw,ngw->gw", tone.conj() / variance, fit.guards) * doubt
+            residual = pool(mean_power(fit.guards - tone[:, None] * shared))
+            free = pool(1 - tone_power / variance * doubt)
+            variance = np.maximum(residual / np.maximum(free, 1e-12), floor)
+            source = pool(mean_power(shared)) / np.maximum(pool(1 - doubt / source), 1e-12) + _TINY
+        self.variance, self.source = np.where(shows, variance, self.variance), source * shows
+
+    def _learn_spread(self, seen: Levels, channels: int, guards: int) -> None:
+        self.own_limit = _limit(seen.own, 2 * guards * max(channels - 1, 1))
+        self.common_level = max(float(seen.common.mean()), 0.5)
+        self.common_limit = self.common_level * _limit(seen.common, 2 * guards)
+        if len(seen.offset) > 3:  # The median step is close to one offset's sigma.
+            self.offset_scatter = float(_lower_median(np.abs(np.diff(seen.offset))))
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return values.sum(axis=-1, keepdims=True) / values.shape[-1]
 
 
 def _typical(guard_power: np.ndarray) -> np.ndarray:
@@ -116,41 +148,18 @@ def _lower_median(values: np.ndarray) -> np.ndarray:
     return np.partition(values, middle)[..., middle]
 
 
-def _split(fit: Fit, guard_power: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
-    """Return each channel's variance and the source's relative one: a one-factor analysis."""
-    variance = np.maximum(guard_power.mean(axis=1), floor)
-    # A channel without any noise is dead or simulated, and must not take all the weight.
-    variance[variance == floor] = variance.max()
-    channels, guards, windows = fit.guards.shape
-    seen = levels(fit, guard_power, variance, 0)
-    excess = seen.common.mean() - seen.own.mean() * (1 + 4 / np.sqrt(guards * windows))
-    if channels == 1 or excess <= 0:
-        return variance, 0.0
-
-    tone, tone_power = fit.tone, power(fit.tone)
-    source = float((seen.common.mean() - seen.own.mean()) / seen.signal.mean())
-    variance *= max(float(seen.own.mean()), 1e-16)
-    for _ in range(_ITERATIONS):  # restricted maximum likelihood, by Harville's fixed point
-        doubt = 1 / ((1 / variance) @ tone_power + 1 / source)
-        common = np.einsum("nw,ngw->gw", tone.conj() / variance[:, None], fit.guards) * doubt
-        residual = mean_power(fit.guards - tone[:, None] * common).sum(axis=1)
-        free = np.sum(1 - tone_power / variance[:, None] * doubt, axis=1)
-        variance = np.maximum(residual / np.maximum(free, 1e-12), floor)
-        source = float(mean_power(common).sum() / max(np.sum(1 - doubt / source), 1e-12)) + _TINY
-    return variance, source
-
-
-def _pull_together(variance: np.ndarray, dof: int) -> tuple[np.ndarray, float]:
+def _pull_together(variance: np.ndarray, dof: int) -> tuple[np.ndarray, np.ndarray]:
     """Shrink differences between channels that chance could explain; return the share kept."""
     logs = np.log(variance)
-    spread = float(np.sum((logs - logs.mean()) ** 2))
-    kept = max(1 - (len(logs) - 1) * 2 / (dof - 1) / spread, 0) if spread else 0.0
-    return np.exp(logs.mean() + kept * (logs - logs.mean())), kept
+    centre = logs.mean(axis=0)
+    spread = np.sum((logs - centre) ** 2, axis=0) + _TINY
+    kept = np.maximum(1 - (len(logs) - 1) * 2 / (dof - 1) / spread, 0)
+    return np.exp(centre + kept * (logs - centre)), kept
 
 
 def _limit(seen: np.ndarray, white_dof: int) -> float:
     """Return a glitch threshold. Leaked rumble moves all guards together, so measure the spread."""
     relative = seen / (seen.mean() + _TINY)
     spread = (np.sum((relative - 1) ** 2) + 2) / (len(seen) + 3)  # wide until shown otherwise
-    dof = float(np.clip(2 / spread, 1, white_dof))
+    dof = min(max(2 / float(spread), 1), white_dof)
     return ratio_limit(dof, max(dof * len(seen), min(white_dof, 8)))

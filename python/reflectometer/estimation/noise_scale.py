@@ -7,9 +7,8 @@ the guards do to rho is what noise does to it, also when channels share it or it
 import numpy as np
 
 from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.noise import mean_power
 from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.statistics import power, small_sample_factor
+from reflectometer.estimation.statistics import mean_power, power, small_sample_factor
 
 _POOL = 64  # sound windows
 _STALE = 50  # A window this far above the present covariance was a glitch that went unnoticed.

@@ -4,7 +4,8 @@ import numpy as np
 
 from reflectometer.estimation.flags import Flag
 from reflectometer.estimation.inspection import Inspection
-from reflectometer.estimation.noise import NoiseModel, mean_power
+from reflectometer.estimation.noise import NoiseModel
+from reflectometer.estimation.statistics import mean_power
 from reflectometer.estimation.tone_model import Fit, ToneModel
 
 _CLEAR = 4.5  # sigmas
@@ -13,35 +14,40 @@ _SMALLEST = 1e-8  # bins; below this it is rounding
 _MISLEADING = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.GLITCH).value
 
 
-def offset_noise(model: ToneModel, noise: NoiseModel) -> float:
+def offset_noise(model: ToneModel, noise: NoiseModel) -> np.ndarray:
     """Return the standard deviation of one window's offset."""
-    return _phase_noise(noise) * float(np.sqrt(model.slope_noise))
+    return _phase_noise(noise) * np.sqrt(model.slope_noise)
+
+
+def offset_scatter(model: ToneModel, noise: NoiseModel) -> float:
+    """Return the same, or what pooled windows showed if the source wanders more than that."""
+    return max(offset_noise(model, noise).item(), noise.offset_scatter)
 
 
 def clear_offset(model: ToneModel, seen: Inspection) -> float:
     """Return the median offset of the sound windows, or 0 if it is not clearly there."""
     offsets = seen.levels.offset[(seen.flags & _MISLEADING) == 0]
-    return _if_clear(offsets, offset_noise(model, seen.noise))
+    return _if_clear(offsets, offset_noise(model, seen.noise).item())
 
 
 def steady_offset(model: ToneModel, noise: NoiseModel, fit: Fit) -> float:
     """Do the same for back-to-back sound windows, whose phases tell the offset far better."""
     offsets = noise.levels(fit, mean_power(fit.guards)).offset
-    scatter = max(offset_noise(model, noise), noise.offset_scatter)
+    scatter, phase_noise = offset_scatter(model, noise), _phase_noise(noise).item()
     if len(fit) > 2:
-        turn = (1 / noise.variance) @ (fit.tone[:, 1:] * fit.tone[:, :-1].conj())
+        turn = (1 / noise.variance[:, 0]) @ (fit.tone[:, 1:] * fit.tone[:, :-1].conj())
         expected = model.frequency * model.settings.window
         advance = np.angle(turn * np.exp(-2j * np.pi * (expected % 1))) / (2 * np.pi)
         # Not so if the load or the source's phase moved between the windows.
-        smooth = advance.std() < 3 * _phase_noise(noise)
+        smooth = advance.std() < 3 * phase_noise
         if smooth and abs(advance.mean() - offsets.mean()) < _CLEAR * scatter / np.sqrt(len(fit)):
-            return _if_clear(advance.mean(keepdims=True), 2 * _phase_noise(noise) / len(advance))
+            return _if_clear(advance.mean(keepdims=True), 2 * phase_noise / len(advance))
     return _if_clear(offsets, scatter)
 
 
-def _phase_noise(noise: NoiseModel) -> float:
+def _phase_noise(noise: NoiseModel) -> np.ndarray:
     """Return the standard deviation, in cycles, of the phase that the channels share."""
-    return float(np.sqrt(noise.widening * (1 / noise.signal + noise.source) / 2) / (2 * np.pi))
+    return np.sqrt(noise.widening * (1 / noise.signal + noise.source) / 2) / (2 * np.pi)
 
 
 def _if_clear(offsets: np.ndarray, scatter: float) -> float:

@@ -19,7 +19,8 @@ class Segments:
 
     def __init__(self, window: int, frequency: float, complex_input: bool, at_least: int) -> None:
         self._window, self._complex = window, complex_input
-        count = min(max(window // _USUAL, at_least), window // _SHORTEST, _MOST_SEGMENTS)
+        shortest = _SHORTEST if at_least <= _FEWEST_SEGMENTS else 3 * _ORDERS
+        count = min(max(window // _USUAL, at_least), window // shortest, _MOST_SEGMENTS)
         self._count = count if count >= _FEWEST_SEGMENTS else 0  # A short window stays as it is.
         self._length = window // count if self._count else 0
         self._head = self._count * self._length  # The samples after these pass through.

@@ -13,6 +13,14 @@ def power(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
+def mean_power(guards: np.ndarray) -> np.ndarray:
+    """Average the power of (..., G, W) guards over G."""
+    packed = guards.strides[-1] == guards.itemsize
+    parts = (guards if packed else np.ascontiguousarray(guards)).view(float)
+    squares = np.einsum("...gw,...gw->...w", parts, parts)
+    return (squares[..., 0::2] + squares[..., 1::2]) / guards.shape[-2]
+
+
 def small_sample_factor(dof: ArrayLike) -> np.ndarray:
     """Return how much to widen a variance estimated from `dof` numbers, for a true 95% ellipse."""
     dof = np.asarray(dof, float)

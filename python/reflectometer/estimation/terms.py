@@ -15,9 +15,12 @@ _HARMONIC_COSTS, _HIGH_HARMONIC_COST = {2: 1.1, 3: 1.1, 4: 1.01, 5: 1.01}, 1.001
 
 
 def nuisance_terms(
-    settings: SignalSettings, frequency: float, spurs: Sequence[float]
+    settings: SignalSettings, frequency: float, spurs: Sequence[float], size: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the terms' frequencies, the most wanted first, and what each may cost."""
+    """Return the terms' frequencies, the most wanted first, and what each may cost.
+
+    `size` is how many real numbers a window holds once it is shrunk.
+    """
     if settings.bare:
         return np.empty(0), np.empty(0)
     terms = [(0.0, _OFFSET_COST)]
@@ -25,7 +28,7 @@ def nuisance_terms(
         terms += [(-frequency, _OFFSET_COST)]
     harmonics = [
         (frequency * order, _harmonic_cost(settings, abs(order)))
-        for order in _harmonic_orders(settings, abs(frequency) * settings.window)
+        for order in _harmonic_orders(settings, abs(frequency) * settings.window, size)
     ]
     found = [(spur, _SPUR_COST) for spur in spurs]
     terms += [term for term in harmonics if term[1] >= _SPUR_COST] + found
@@ -37,7 +40,7 @@ def nuisance_terms(
     return frequencies[resolved], costs[resolved]
 
 
-def _harmonic_orders(settings: SignalSettings, cycles: float) -> list[int]:
+def _harmonic_orders(settings: SignalSettings, cycles: float, size: int) -> list[int]:
     if settings.harmonics is not None:
         highest = settings.harmonics
     elif cycles < _RESOLVED:
@@ -45,7 +48,8 @@ def _harmonic_orders(settings: SignalSettings, cycles: float) -> list[int]:
     elif cycles < 2:
         highest = 5  # More would fill every bin near the IF, and leave none for the guards.
     else:
-        highest = 7 if settings.complex_input else 15
+        # A quarter of the room. If there are higher ones, the spectrum shows them as spurs.
+        highest = min(max(1 + size // (16 if settings.complex_input else 8), 3), 15)
     # An IQ mixer puts harmonics on either side of 0 Hz.
     signs = (1, -1) if settings.complex_input else (1,)
     return [sign * order for order in range(2, highest + 1) for sign in signs]

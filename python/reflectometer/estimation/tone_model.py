@@ -19,7 +19,7 @@ _SLOPE_CYCLES, _SLOPE_COST = 3, 1.02  # With fewer cycles the slope would crowd 
 _NEW_TERM, _NEW_GUARD = 1e-7, 0.02  # the share of its energy that a column must add to the rest
 _MOST_SPURS = 10
 _GUARD_REACH = 32  # bins
-_MEDIAN_SQUARE = 0.455  # of a unit Gaussian
+_QUARTILE_SQUARE = 0.1015  # the lower quartile of a unit Gaussian's square
 
 
 @dataclass
@@ -67,10 +67,10 @@ class ToneModel:
         self.settings, self.frequency, self.spurs = settings, frequency, tuple(spurs[:_MOST_SPURS])
         self._segments = Segments(settings.window, frequency, settings.complex_input, guards + 2)
         cycles = abs(frequency) * settings.window
-        # Real noise falls with frequency, so guards stay within a third of the IF either side.
+        # Real noise varies with frequency, so a low IF gets only the few guards that are near it.
         guards = min(guards, max(2 * int(cycles / 3), 3), max(self._segments.size // 6, 1))
 
-        terms, costs = nuisance_terms(settings, frequency, self.spurs)
+        terms, costs = nuisance_terms(settings, frequency, self.spurs, self._segments.size)
         columns = self._segments.tones(np.append(frequency, terms))
         costs = np.append(np.inf, costs).repeat(2)
         slope_columns = [len(costs), len(costs) + 1]
@@ -120,20 +120,38 @@ class ToneModel:
         """Return the power that each window's guards would have without a step in the tone."""
         shrunk = self._segments.shrink(windows).astype(float)
         residual = shrunk - shrunk @ self._span @ self._span.T
-        return np.median(residual**2, axis=1) / _MEDIAN_SQUARE * self.unit_variance
+        # A slow change shows in the lowest polynomials of each segment; the others hold noise.
+        quartile = residual.shape[1] // 4
+        return (
+            np.partition(residual**2, quartile)[:, quartile] / _QUARTILE_SQUARE * self.unit_variance
+        )
 
     def _guard_columns(self, wanted: int) -> np.ndarray:
         """Return orthonormal column pairs for the nearest bins that the fitted terms leave free."""
         window, span = self.settings.window, self._span
-        for reach in ((wanted + 1) // 2, _GUARD_REACH):
-            bins = np.outer(np.arange(1, reach + 1), [1, -1]).ravel()
-            columns = self._segments.tones(self.frequency + bins / window)
+        # The slope is cancelled among the guards, at the price of one. Projecting it out like the
+        # other terms would lend them its sharp ends, which let in rumble from far away.
+        others, slope = (span[:, :-2], span[:, -2:]) if self.tracks else (span, None)
+        count, bins = wanted + self.tracks, _guard_bins(self.frequency * window)
+        for tried in (bins[:count], bins):
+            columns = self._segments.tones(self.frequency + tried / window)
             columns /= np.sqrt(window if self.settings.complex_input else window / 2)
-            guards = _new_pairs(columns - span @ (span.T @ columns), wanted)
-            if guards.shape[1] == 2 * wanted:
+            guards = _new_pairs(columns - others @ (others.T @ columns), count)
+            if guards.shape[1] == 2 * count:
                 break
+        if slope is not None:
+            seen = guards @ (guards.T @ slope)
+            guards = _new_pairs(
+                (guards - seen @ np.linalg.lstsq(seen, guards, rcond=None)[0])[:, 2:], wanted
+            )
         # In a window of a few samples, any two free directions will do.
         return guards if guards.size else np.linalg.svd(span)[0][:, -2:]
+
+
+def _guard_bins(cycles: float) -> np.ndarray:
+    """Return offsets from the tone, the nearest first. Noise rises towards DC, so keep off it."""
+    bins = np.outer(np.arange(1, _GUARD_REACH + 1), [1, -1]).ravel()
+    return np.sign(cycles) * bins[-bins <= max(abs(cycles) / 2.25, 1)]
 
 
 def _affordable(columns: np.ndarray, costs: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray]:

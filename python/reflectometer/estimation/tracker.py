@@ -9,7 +9,7 @@ import numpy as np
 from reflectometer.estimation.acquisition import acquire, refine, with_spurs
 from reflectometer.estimation.inspection import Inspection, inspect
 from reflectometer.estimation.noise import NoiseModel
-from reflectometer.estimation.offset import offset_noise, steady_offset
+from reflectometer.estimation.offset import offset_scatter, steady_offset
 from reflectometer.estimation.recent import RecentSamples
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.spectrum import Spectrum
@@ -95,8 +95,7 @@ class Tracker:
     def _drift_limit(self) -> float:
         if not self._settings.track:
             return np.inf
-        scatter = max(offset_noise(self.model, self._noise), self._noise.offset_scatter)
-        return max(_DRIFT_SIGMAS * scatter, _LEAST_DRIFT)
+        return max(_DRIFT_SIGMAS * offset_scatter(self.model, self._noise), _LEAST_DRIFT)
 
     def _remember(self, seen: Inspection) -> None:
         count = len(seen.fit)
@@ -115,7 +114,7 @@ class Tracker:
 
     def _search(self) -> None:
         windows = self._recent.windows(self._watch.silence)
-        weakest = _FADE * self._noise.tone_power
+        weakest = _FADE * self._noise.tone_power.item()
         model = acquire(self._settings, windows, self.model.frequency, weakest) or self.model
         seen = inspect(model, windows)
         if seen.has_tone()[-RUN:].all():

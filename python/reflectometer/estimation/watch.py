@@ -38,7 +38,7 @@ class Watch:
         judged = (seen.flags & _ODD_NOISE) == 0
         louder = (levels.own > _LOUDER) | (levels.common > _LOUDER * noise.common_level)
         quieter = (levels.own < _QUIETER) | (levels.common < _QUIETER * noise.common_level / 4)
-        louder = np.concatenate([self._louder, louder & judged & noise.audible(levels)])
+        louder = np.concatenate([self._louder, louder & judged & levels.audible()])
         quieter &= (seen.flags == 0) & noise.above_rounding
         quieter = np.concatenate([self._quieter, quieter])
         silence = _runs((seen.flags & Flag.NO_SIGNAL.value) != 0, self.silence)
