@@ -141,7 +141,7 @@ def test_limits_are_refused(read, tmp_path, monkeypatch):
         sparse.truncate(limits.MAX_TEXT_BYTES + 1)
     with pytest.raises(ReflectometerError, match="larger than 512 MiB"):
         Result.load(tmp_path / "huge.s1p")
-    with pytest.raises(ReflectometerError, match="line 4: over .* characters long"):
+    with pytest.raises(ReflectometerError, match=r"line 4: over .* characters long"):
         read(PLAIN + "1 " * 2**20)
     monkeypatch.setattr(limits, "MAX_POINTS", 1)
     with pytest.raises(ReflectometerError, match="more than 1 points"):

@@ -9,7 +9,7 @@ from reflectometer.estimation.uncertainty import combined_cov, ellipse
 from reflectometer.quantities import format_quantity
 
 
-def headline(calibration: Calibration) -> str:
+def _headline(calibration: Calibration) -> str:
     where = describe_frequencies(calibration.frequency_hz, np.s_[:]) or ", for any frequency"
     return f"Calibrated {calibration.channels} channels against {calibration.z0:g} ohm{where}."
 
@@ -22,7 +22,10 @@ def summary_lines(calibration: Calibration) -> list[str]:
             f"the grid is too coarse to interpolate{where}: measure only at the calibrated "
             "frequencies there, or calibrate with more points, or declare a band break"
         )
-    return [headline(calibration), *_residual_table(calibration), _uncertainty(calibration)]
+    lines = [_headline(calibration), *_residual_table(calibration)]
+    if sum(load.rho is not None for load in calibration.readings) == 3:
+        lines.append("Any three definitions fit, right or wrong: a fourth would check them.")
+    return [*lines, _uncertainty(calibration)]
 
 
 def _residual_table(calibration: Calibration) -> list[str]:
@@ -36,7 +39,7 @@ def _residual_table(calibration: Calibration) -> list[str]:
                 (load.name, str(len(load.sources)), f"{rms:.3g}", f"{size.max():.3g}", where)
             )
     if len(rows) == 1:
-        return ["Three standards always fit two channels exactly: a fourth would check them."]
+        return []
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     cells = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
     return ["", *("  ".join(row) for row in cells), ""]

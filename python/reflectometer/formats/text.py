@@ -35,8 +35,8 @@ def read_text(path: PathLike, *, max_bytes: int = limits.MAX_TEXT_BYTES) -> str:
                 data += block
                 if len(data) > max_bytes:
                     raise ReflectometerError(too_large)
-                if not block.strip(b"\0"):
-                    break
+                if block.count(0) == _BLOCK:
+                    raise ReflectometerError(f"{path} is not a text file")
     except OSError as error:
         raise ReflectometerError(f"cannot read {path}: {error.strerror}") from None
     return decode_text(bytes(data), str(path))
