@@ -1,7 +1,7 @@
 id: reflectometer_recording_source
 label: Recording Source
 category: '[Reflectometer]'
-flags: [python, throttle]
+flags: [python]
 
 parameters:
 - {id: path, label: File, dtype: file_open, default: ''}

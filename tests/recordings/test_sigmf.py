@@ -168,3 +168,14 @@ def test_what_we_write_is_valid_sigmf_even_before_it_is_closed(tmp_path, whole):
     theirs.validate()
     assert np.array_equal(theirs.read_samples(), samples)
     assert theirs.get_annotations()[0]["core:label"] == "here"
+
+
+@pytest.mark.filterwarnings("ignore:.*is unchanged")
+@pytest.mark.parametrize("ending, lengths", [("close", [7]), ("abort", [7, 200])])
+def test_an_older_recording_is_replaced_only_by_one_that_ends_well(pair, tmp_path, ending, lengths):
+    writer = SigmfWriter(pair(), 1, 1e3, False)
+    writer.write([RAMP[:7]])
+    assert open_recording(tmp_path / "a").total_samples == 200
+    getattr(writer, ending)()
+    found = [open_recording(path).total_samples for path in sorted(tmp_path.glob("*.sigmf-meta"))]
+    assert found == lengths

@@ -136,6 +136,17 @@ def test_a_patient_publisher_serves_the_steady_subscriber_and_gives_up_on_the_st
         ours.close()  # with the stalled one's queue still full
 
 
+def test_whole_sweeps_do_not_pile_up_for_a_stalled_subscriber(short_queues, monkeypatch, recwarn):
+    monkeypatch.setattr(publishing, "_SWEEP_BYTES", 10**6)
+    with Publisher(ANY_PORT) as ours:
+        with plain_subscriber(ours.endpoint, "sweep.", **STALLED):
+            assert ours.wait_for_subscribers(1, PATIENCE)
+            until(lambda: ours.publish(one_sweep(1000)) or recwarn.list)
+        assert "whole sweeps are left out" in str(recwarn[0].message) and ours.seq < 50_000
+        with plain_subscriber(ours.endpoint, "sweep.") as healthy:
+            until(lambda: ours.publish(one_sweep(3)) or healthy.poll(20))
+
+
 def test_a_killed_subscriber_is_forgotten():
     code = "import sys, zmq; s = zmq.Context().socket(zmq.SUB); s.subscribe('')\n"
     code += "s.connect(sys.argv[1]); input()"

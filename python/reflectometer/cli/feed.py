@@ -66,6 +66,10 @@ class Feed:
         except KeyboardInterrupt:
             if not self._endless:
                 raise
+        except Exception as error:
+            if self.writer and not isinstance(error, BrokenPipeError):
+                self.writer.abort()
+            raise
         finally:
             if self.writer:
                 self.writer.close()

@@ -17,7 +17,7 @@ from reflectometer.formats.records import DEFAULT_NAME, to_json, to_records
 from reflectometer.streaming.publisher import Publisher
 from reflectometer.streaming.wire import check_name
 
-_FULL_TABLE = 1000  # rows; beyond them a table that is not the only output shows ten a second
+_FULL_TABLE = 500  # rows; beyond them a table that is not the only output shows ten a second
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON record a line, in place of the table."

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zmq
@@ -16,7 +17,8 @@ from reflectometer.streaming.sweeps import SweepCollector
 
 _QUEUE = {False: 10_000, True: 256}  # messages kept for each subscriber: points, or batches
 _LINGER = {False: 1.0, True: 4.0}  # seconds to empty the queues on closing: usually, or if patient
-_PATIENCE = 3.0  # seconds that a patient publisher waits at most in one go
+_PATIENCE = 3.0  # seconds that a patient publisher waits for half of a full queue to be read
+_SWEEP_BYTES = 2**27  # of whole sweeps that may wait in the queues
 _MORE = int(zmq.SNDMORE)
 
 
@@ -27,7 +29,7 @@ class Publisher:
     `allow` lists the public key files, or folders of them, of those who may subscribe.
 
     What does not fit in a subscriber's queue is dropped for that subscriber. A `patient`
-    publisher, for a source that can wait, first gives it time: about a millisecond a point.
+    publisher, for a source that can wait, first gives it a few seconds to catch up.
     """
 
     def __init__(
@@ -48,9 +50,10 @@ class Publisher:
                 "allowing subscribers by key needs a secret key too: give --key"
             )
         self.name, self.seq = wire.check_name(name), 0
-        self._batch, self._patient, self._patience = batch, patient, _PATIENCE
+        self._batch = batch
         self._subscriptions: Counter[bytes] = Counter()
         self._sweeps = SweepCollector()
+        self._queued_sweeps: list[tuple[Any, int]] = []
         self._socket = _new_socket(batch, patient)
         try:
             if key:
@@ -90,8 +93,7 @@ class Publisher:
             self._send_points(points[start : start + wire.MAX_BATCH], self.seq + start)
         for sweep, seqs in self._sweeps.add(points, self.seq):
             if self._audience(wire.SWEEP_TOPIC):
-                record = to_json(wire.sweep_record(sweep, self.name, seqs)).encode()
-                self._send(wire.SWEEP_TOPIC + self.name.encode(), record)
+                self._send_sweep(sweep, seqs)
         self.seq += len(points)
 
     def close(self) -> None:
@@ -100,7 +102,6 @@ class Publisher:
         self._socket.context.term()
 
     def _send_points(self, points: np.ndarray, seq: int) -> None:
-        self._patience = min(self._patience + len(points) / 1000, _PATIENCE)
         if self._batch:
             self._send(*wire.batch_frames(points, self.name, seq))
         elif self._audience(wire.POINT_TOPIC):
@@ -108,28 +109,28 @@ class Publisher:
             for record in to_records(points, self.name, seq):
                 self._send(topic, to_json(record).encode())
 
-    def _send(self, topic: bytes, *frames: bytes) -> None:
+    def _send_sweep(self, points: np.ndarray, seqs: np.ndarray) -> None:
+        """ZeroMQ limits a queue by its messages, and these may be huge: so count their bytes."""
+        self._queued_sweeps = [(sent, size) for sent, size in self._queued_sweeps if not sent.done]
+        if sum(size for _, size in self._queued_sweeps) > _SWEEP_BYTES:
+            warn("a subscriber has stalled: whole sweeps are left out until it reads or goes")
+            return
+        text = to_json(wire.sweep_record(points, self.name, seqs)).encode()
+        frame = zmq.Frame(text, track=True, copy=False)
+        self._queued_sweeps.append((frame.tracker, len(text)))
+        self._send(wire.SWEEP_TOPIC + self.name.encode(), frame)
+
+    def _send(self, topic: bytes, *frames: bytes | zmq.Frame) -> None:
         send = self._socket.send
         try:
             send(topic, _MORE)
-        except zmq.Again:
-            self._send_to_full_queue(topic)
+        except zmq.Again:  # Out of patience. After one drop ZeroMQ skips the laggard by itself.
+            self._socket.setsockopt(zmq.XPUB_NODROP, 0)
+            send(topic, _MORE)
+            self._socket.setsockopt(zmq.XPUB_NODROP, 1)
         for frame in frames[:-1]:
             send(frame, _MORE)
         send(frames[-1])
-
-    def _send_to_full_queue(self, topic: bytes) -> None:
-        """Wait while patience lasts, then leave the laggard behind until it has caught up."""
-        began = time.monotonic()
-        self._socket.sndtimeo = round(1000 * self._patience)
-        try:
-            self._socket.send(topic, _MORE)
-        except zmq.Again:
-            self._socket.setsockopt(zmq.XPUB_NODROP, 0)
-            self._socket.send(topic, _MORE)
-            self._socket.setsockopt(zmq.XPUB_NODROP, 1)
-        self._socket.sndtimeo = 0
-        self._patience = max(self._patience - (time.monotonic() - began), 0)
 
     def _read_subscriptions(self) -> None:
         while self._socket.poll(0):
@@ -149,7 +150,7 @@ def _new_socket(batch: bool, patient: bool) -> zmq.Socket:
     socket = zmq.Context().socket(zmq.XPUB)
     socket.setsockopt(zmq.XPUB_VERBOSER, 1)
     socket.setsockopt(zmq.XPUB_NODROP, patient)
-    socket.sndhwm, socket.sndtimeo = _QUEUE[batch], 0
+    socket.sndhwm, socket.sndtimeo = _QUEUE[batch], round(1000 * _PATIENCE)
     socket.linger = round(1000 * _LINGER[patient])
     socket.maxmsgsize = 4096  # Only subscriptions and handshakes come our way.
     endpoints.keep_alive(socket)

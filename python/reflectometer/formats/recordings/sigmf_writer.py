@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,7 +11,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from reflectometer import __version__
-from reflectometer.formats.atomic import check_writable, reporting, write_atomically
+from reflectometer.errors import ReflectometerError, warn
+from reflectometer.formats.atomic import (
+    check_writable,
+    move_into_place,
+    real_path,
+    reporting,
+    write_atomically,
+)
 from reflectometer.formats.paths import user_path
 from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META
 
@@ -18,8 +26,8 @@ from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META
 class SigmfWriter:
     """Writes NAME.sigmf-meta and NAME.sigmf-data, with the samples exactly as they came.
 
-    Nothing is touched before the first samples, and from then on the pair can be read, even
-    if the process is killed.
+    From the first samples on the pair can be read, even if the process is killed. An older
+    recording is replaced only by `close`; until then the new one is NAME.partial.
     """
 
     def __init__(
@@ -42,6 +50,7 @@ class SigmfWriter:
         self._dtype = np.dtype("<c8" if complex_input else "<f4")
         self._file: BinaryIO | None = None
         self._annotated = False
+        self._to_replace: tuple[Path, Path] | None = None
         facts = {
             "core:version": "1.2.0",
             "core:datatype": "cf32_le" if complex_input else "rf32_le",
@@ -68,8 +77,7 @@ class SigmfWriter:
     def write(self, channels: Sequence[np.ndarray]) -> None:
         with reporting(self.data_path):
             if self._file is None:
-                self._file = self.data_path.open("wb")
-                self._write_meta()
+                self._file = self._begin()
             self._file.write(np.stack(channels, axis=-1).astype(self._dtype, copy=False).data)
             self._file.flush()
 
@@ -87,6 +95,27 @@ class SigmfWriter:
                 self._file.close()
             if self._annotated:
                 self._write_meta()
+        if self._to_replace is not None:
+            meta_path, data_path = self._to_replace
+            with reporting(data_path):
+                move_into_place(self.data_path, real_path(data_path))
+                move_into_place(self.meta_path, real_path(meta_path))
+            self.meta_path, self.data_path, self._to_replace = meta_path, data_path, None
+
+    def abort(self) -> None:
+        """Stop, and leave an older recording as it was."""
+        if self._to_replace is not None:
+            warn(f"{self._to_replace[0]} is unchanged; the new samples are in {self.meta_path}")
+            self._to_replace = None
+        with suppress(ReflectometerError):
+            self.close()
+
+    def _begin(self) -> BinaryIO:
+        if self.data_path.is_file():
+            self._to_replace = self.meta_path, self.data_path
+            self.meta_path, self.data_path = sigmf_pair(self.data_path.with_suffix(".partial"))
+        self._write_meta()
+        return self.data_path.open("wb")
 
     def _write_meta(self) -> None:
         write_atomically(self.meta_path, json.dumps(self._meta, indent=2) + "\n")
