@@ -23,6 +23,7 @@ from reflectometer.blocks import (
 
 RATE, CHANNELS, SETTLING, ROUNDS = 48e3, 4, 48, 3
 SAMPLES = 2_000_000
+MOST_POINTS = {"retuned LO": 2000, "stepped tone": 200}
 BANDS = {
     "retuned LO": {"start_hz": 13e6, "stop_hz": 15e6, "retune": "tag"},
     "stepped tone": {"start_hz": 1e3, "stop_hz": 20e3},
@@ -81,7 +82,7 @@ def main():
     print(f"{'sweep':<14}{'window':>8}{'points/s':>10}{'fixed tone':>12}{'ratio':>7}")
     for name, band in BANDS.items():
         for window in (1024, 4800, 16384):
-            count = SAMPLES // window
+            count = min(SAMPLES // window, MOST_POINTS[name])
             rounds = [
                 (sweep(window, count, band), fixed_tone(window, count)) for _ in range(ROUNDS)
             ]

@@ -16,13 +16,13 @@ parameters:
 - {id: incident, label: Incident Gains, dtype: complex_vector, default: '0, 1',
    hide: "${ 'none' if taps == 'gains' else 'all' }"}
 - {id: stimulus, label: Source, dtype: enum, options: ['False', 'True'],
-   option_labels: [Own tone, Stimulus input], option_attributes: {ports: [0, 1]}, hide: part}
+   option_labels: [Own tone, Stimulus input], hide: part}
 - {id: if_hz, label: IF (Hz), dtype: real, default: '1000',
-   hide: "${ 'all' if stimulus.ports else 'none' }"}
+   hide: "${ 'all' if stimulus == 'True' else 'none' }"}
 - {id: frequency_hz, label: Frequency (Hz), dtype: real, default: 14.2e6,
-   hide: "${ 'all' if stimulus.ports else 'none' }"}
+   hide: "${ 'all' if stimulus == 'True' else 'none' }"}
 - {id: level, label: Level, dtype: real, default: '0.25',
-   hide: "${ 'all' if stimulus.ports else 'part' }"}
+   hide: "${ 'all' if stimulus == 'True' else 'part' }"}
 - {id: real_time, label: Real Time, dtype: bool, default: 'True', options: ['True', 'False'],
    option_labels: ['Yes', 'No'], hide: part}
 - {id: noise, label: Noise, category: Impairments, dtype: raw, default: '0.001'}
@@ -36,14 +36,14 @@ parameters:
 - {id: bits, label: Bits, category: Impairments, dtype: int, default: '0', hide: part}
 - {id: clip, label: Clip At, category: Impairments, dtype: real, default: '1', hide: part}
 - {id: delay, label: Delay (s), category: Impairments, dtype: real, default: '0',
-   hide: "${ 'part' if stimulus.ports else 'all' }"}
+   hide: "${ 'part' if stimulus == 'True' else 'all' }"}
 - {id: settling, label: Settling (s), category: Impairments, dtype: real, default: '0', hide: part}
 - {id: seed, label: Seed, category: Impairments, dtype: int, default: '0', hide: part}
 
 inputs:
-- {label: stimulus, domain: stream, dtype: complex, multiplicity: '${ stimulus.ports }'}
+- {label: stimulus, domain: stream, dtype: complex, hide: "${ stimulus == 'False' }"}
 - {id: load, domain: message, optional: true}
-- {id: retune, domain: message, optional: true, hide: '${ not stimulus.ports }'}
+- {id: retune, domain: message, optional: true, hide: "${ stimulus == 'False' }"}
 
 outputs:
 - {label: tap, domain: stream, dtype: '${ type }', multiplicity: '${ channels }'}
@@ -51,7 +51,7 @@ outputs:
 asserts:
 - ${ 2 <= channels <= 32 }
 - ${ sample_rate > 0 }
-- ${ stimulus.ports or 0 < abs(if_hz) < sample_rate / 2 }
+- ${ stimulus == 'True' or 0 < abs(if_hz) < sample_rate / 2 }
 - ${ taps != 'gains' or len(reflected) == len(incident) == channels }
 - ${ min(level, frequency_hz, phase_noise, clip, delay, settling, seed) >= 0 }
 - ${ 0 <= bits <= 32 }

@@ -6,7 +6,7 @@ flags: [python, show_id]
 parameters:
 - {id: type, label: Stimulus, dtype: enum, options: [float, complex, external],
    option_labels: [Real (sound card), Complex (SDR or simulator), External generator],
-   option_attributes: {dtype: [float, complex, float], ports: [1, 1, 0]}, hide: part}
+   option_attributes: {dtype: [float, complex, float]}, hide: part}
 - {id: sample_rate, label: Sample Rate, dtype: real, default: samp_rate}
 - {id: start_hz, label: From (Hz), dtype: real, default: '100'}
 - {id: stop_hz, label: To (Hz), dtype: real, default: 10e3}
@@ -37,7 +37,7 @@ inputs:
 - {id: command, domain: message, optional: true}
 
 outputs:
-- {label: stimulus, domain: stream, dtype: '${ type.dtype }', multiplicity: '${ type.ports }'}
+- {label: stimulus, domain: stream, dtype: '${ type.dtype }', hide: "${ type == 'external' }"}
 - {id: retune, domain: message, optional: true, hide: "${ retune in ('none', 'tag') }"}
 - {id: generator, domain: message, optional: true, hide: "${ type != 'external' }"}
 - {id: status, domain: message, optional: true}
@@ -76,7 +76,7 @@ documentation: |-
   Steps a tone through a band, and retunes the hardware. Give this block's ID to a Sweep Receiver. Short markers between the steps tell the receiver where it is, so the delay need not be known. The stimulus is off while idle.
 
   Inputs:
-    command: a dict or a pair. Keys: run (once, continuous or stop), hold (one frequency, for tuning by hand), start_hz, stop_hz, points, log, frequencies, bandwidth, window, level, settling. A change restarts a running sweep under a new sweep id.
+    command: a dict or a pair. Keys: run (once, continuous, stop or a number of sweeps), hold (one frequency, for tuning by hand), start_hz, stop_hz, points, log, frequencies, bandwidth, window, level, settling. A change restarts a running sweep under a new sweep id.
 
   Outputs:
     stimulus: to the sink. Put no block in between that holds samples back.

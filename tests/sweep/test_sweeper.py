@@ -81,7 +81,7 @@ def test_a_stimulus_that_never_arrives_or_stops_arriving_ends_the_run(points_bef
     bench.mishaps = lambda samples: noise.normal(0, 0.01, samples.shape).astype(np.float32)
     bench.run()
     assert "never arrived" in bench.sweeper.status()["error"]
-    assert (bench.elapsed - cut_at) / RATE == pytest.approx(seconds, rel=0.2)
+    assert seconds <= (bench.elapsed - cut_at) / RATE < seconds + 3  # less than one more try
     assert bench.count == count
 
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import pmt
+
 from reflectometer.errors import ReflectometerError
 
-RETUNE_TAG = "tx_freq"
+RETUNE_TAG = pmt.intern("tx_freq")
 
 RETUNE_MESSAGES: dict[str, Callable[[float], Any]] = {
     "soapy": lambda hz: {"freq": float(hz)},  # port `cmd`; with no `chan`, all channels

@@ -21,7 +21,7 @@ from reflectometer.simulation.loads import NAMED_LOADS, Load, parse_load, tabula
 from reflectometer.simulation.multiport import Multiport, Tone
 from reflectometer.simulation.taps import Taps, as_taps
 
-_CHUNK = 2**14  # Samples of all channels stay in the cache.
+_CHUNK = 2**15  # Samples of all channels stay in the cache.
 _PACE = 0.01  # seconds of samples at a time, in real time
 
 
@@ -159,5 +159,5 @@ class SimulatedMultiport(Block):
 
     def _follow_tags(self, count: int) -> None:
         first = self.nitems_read(0)
-        for tag in self.get_tags_in_window(0, 0, count, pmt.intern(RETUNE_TAG)):
+        for tag in self.get_tags_in_window(0, 0, count, RETUNE_TAG):
             self._multiport.retune(pmt.to_double(tag.value), offset=tag.offset - first)

@@ -80,6 +80,7 @@ class SweepController(Block):
         self.sweeper = Sweeper(
             plan,
             retune_gap=None if retune == "tag" else gap,
+            buffer=buffer,
             external=external,
             hooks=Hooks(self._check_plan, self._on_change, self._set_generator),
         )
@@ -151,10 +152,10 @@ class SweepController(Block):
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self._receiver_ends >= self._starts:
             return WORK_DONE
+        first = self.nitems_written(0)
         for index, lo_hz in self.sweeper.transmit(outputs[0]):
             if self._retune == "tag":
-                sample = self.nitems_written(0) + index
-                self.add_item_tag(0, sample, pmt.intern(RETUNE_TAG), pmt.from_double(lo_hz))
+                self.add_item_tag(0, first + index, RETUNE_TAG, pmt.from_double(lo_hz))
             else:
                 self._set_lo(lo_hz)
         return len(outputs[0])

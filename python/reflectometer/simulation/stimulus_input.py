@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from reflectometer.estimation.statistics import power
+
 _STEADY = 16  # samples that make a tone; also the least delay, since we must look that far ahead
 _JUMP = 2e-5  # a change in the phase step, in radians, that rounding cannot explain
 
@@ -19,7 +21,7 @@ class StimulusInput:
         seen = np.concatenate([self._recent, self._delayed(stimulus)])
         self._recent = seen[count:].copy()
         steps = seen[1:] * seen[:-1].conj()  # Step k leads into output sample k.
-        jumps = np.flatnonzero(np.abs(np.diff(steps)) > _JUMP * np.abs(steps[1:]))
+        jumps = np.flatnonzero(power(np.diff(steps)) > _JUMP**2 * power(steps[1:]))
         lasting = np.diff(jumps, append=count + 2 * _STEADY) >= _STEADY
         starts = jumps[lasting & (jumps < count)]
         tones = steps[starts[:, None] + np.arange(1, _STEADY + 1)].sum(axis=1, dtype=complex)

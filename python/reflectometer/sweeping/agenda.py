@@ -1,6 +1,8 @@
 """Which point to measure next, which to measure again, and when its result may leave."""
 
 import heapq
+import statistics
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -15,6 +17,7 @@ from reflectometer.sweeping.windows import unmeasured
 _SPOILED = (Flag.NO_SIGNAL | Flag.GLITCH | Flag.NON_FINITE).value  # Another try may cure these.
 MOST_FAULTS = 4
 _MOST_LOSSES = 8
+_UNUSUAL, _NEGLIGIBLE = 100, 1e-8  # noise power, against the neighbours' and against the tone's
 _LONGEST_WAIT = 2.0  # seconds to which the settling of a spoiled point may grow
 
 
@@ -26,6 +29,7 @@ class Dwell:
     index: int = field(compare=False)  # in the plan
     faults: int = field(default=0, compare=False)  # its own window was spoiled
     losses: int = field(default=0, compare=False)  # its window could not be vouched for
+    doubted: bool = field(default=False, compare=False)  # it was far noisier than its neighbours
 
     @property
     def fresh(self) -> bool:
@@ -44,6 +48,7 @@ class Agenda:
         self._waiting: dict[int, tuple[Phasors, int]] = {}  # results, by number, as a row of many
         self._given_up: list[Dwell] = []
         self._released = 0
+        self._noise: deque[float] = deque(maxlen=15)  # of the latest points, a sample
         self.silences = 0  # windows in a row without a tone
 
     @property
@@ -88,10 +93,11 @@ class Agenda:
         """Take the results of dwells that were vouched for together."""
         flags = phasors.labels["flags"][first_row:][: len(dwells)]
         spoiled = (flags & _SPOILED).tolist()
+        odd = self._unusually_noisy(dwells, phasors.cov[first_row:][: len(dwells)])
         self.silences = self.silences + 1 if flags[-1] & Flag.NO_SIGNAL.value else 0
         # A gap and a loss of equal length shift what lies between them, and leave the markers in
         # place. The gap shows as a spoiled window, so its neighbours are not trusted either.
-        suspect = len(dwells) > 1 and any(spoiled)
+        suspect = odd or (len(dwells) > 1 and any(spoiled))
         for row, (dwell, fault) in enumerate(zip(dwells, spoiled, strict=True), first_row):
             dwell.faults += bool(fault)
             dwell.losses += suspect
@@ -99,6 +105,18 @@ class Agenda:
                 heapq.heappush(self._again, dwell)
             else:
                 self._waiting[dwell.number] = (phasors, row)
+
+    def _unusually_noisy(self, dwells: list[Dwell], cov: np.ndarray) -> bool:
+        """A short window cannot tell a step from noise, but its neighbours can. One more try."""
+        windows = self.plan.windows[[dwell.index for dwell in dwells]]
+        densities = (np.einsum("wnii->w", cov) * windows).tolist()
+        self._noise.extend(densities)
+        usual = max(statistics.median_low(self._noise), _NEGLIGIBLE * self.plan.level**2)
+        odd = False
+        for dwell, density in zip(dwells, densities, strict=True):
+            if density > _UNUSUAL * usual and not dwell.doubted:
+                odd = dwell.doubted = True
+        return odd
 
     def lose(self, dwells: list[Dwell]) -> None:
         """Take back dwells whose samples cannot be told."""

@@ -4,6 +4,7 @@ import cmath
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from reflectometer.sweeping.agenda import Agenda, Dwell
 from reflectometer.sweeping.marker import Code, MarkerShape, new_code
 
 CLOCK_ERROR = 1e-3  # between the output's clock and the input's
-_MARKERS_A_FRAME = 10  # A frame is at least as long as this many markers, if it has the points.
-_FRAME_SECONDS = 0.02  # and at least this long, since each costs the receiver some work
+_MARKERS_A_FRAME = 16  # A frame is at least as long as this many markers, if it has the points.
 _MOST_IN_FLIGHT = 1024  # frames; only reached if nobody receives
 _PIECE = 2**16
 _RINGING = 32  # samples by which a resampler's filter spreads a step, also backwards
@@ -39,9 +39,12 @@ class Stimulus:
     """`retune_gap` is the silence after a retune; None means that retunes act on the exact sample.
 
     An untimed retune would act on whatever is still queued, so it waits until nothing is in flight.
+    Frames fill the output's `buffer`: shorter ones would cost more work and come back no sooner.
     """
 
-    def __init__(self, agenda: Agenda, retune_gap: int | None, random: np.random.Generator) -> None:
+    def __init__(
+        self, agenda: Agenda, retune_gap: int | None, buffer: int, random: np.random.Generator
+    ) -> None:
         self._agenda, self._plan, self._random = agenda, agenda.plan, random
         tuning = self._plan.tuning
         self._has_lo = tuning.if_hz is not None
@@ -49,9 +52,7 @@ class Stimulus:
         dwell = self._plan.settling_samples + int(self._plan.windows.min())
         self.shape = MarkerShape(dwell // _MARKERS_A_FRAME, tuning.sample_rate, not self._has_lo)
         self._guard = max(self.shape.chip, min(_RINGING, dwell // 25))
-        self._frame_length = max(
-            _MARKERS_A_FRAME * self.shape.length, _FRAME_SECONDS * tuning.sample_rate
-        )
+        self._frame_length = max(_MARKERS_A_FRAME * self.shape.length, buffer)
         self.in_flight: deque[Frame] = deque()
         self._lo_hz: float | None = None
         self._clock = 0
@@ -72,7 +73,7 @@ class Stimulus:
                 continue
             room = len(output) - at
             piece, self._rest = piece[:room], piece[room:] if len(piece) > room else None
-            output[at : at + len(piece)] = piece if np.iscomplexobj(output) else piece.real
+            output[at : at + len(piece)] = piece if output.dtype.kind == "c" else piece.real
             at += len(piece)
         return retunes
 
@@ -140,4 +141,9 @@ class Stimulus:
 
 def _tone(cycles: float, count: int, phasor: complex) -> Iterator[np.ndarray]:
     for first in range(0, count, _PIECE):
-        yield oscillate(cycles, first, min(_PIECE, count - first), phasor)
+        yield _unit_tone(cycles, first, min(_PIECE, count - first)) * phasor
+
+
+@lru_cache(maxsize=4)  # With an LO, every point has the same tone.
+def _unit_tone(cycles: float, first: int, count: int) -> np.ndarray:
+    return oscillate(cycles, first, count).astype(np.complex64)

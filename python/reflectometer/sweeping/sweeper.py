@@ -39,8 +39,8 @@ class Hooks:
 class Sweeper:
     """`transmit`, `receive` and `command` may each have a thread of their own.
 
-    `retune_gap` is as for `Stimulus`. With `external` the generator is not ours, and there is
-    nothing to transmit. `seed` fixes the markers, which otherwise differ from an earlier run's.
+    `retune_gap` and `buffer` are as for `Stimulus`. With `external` the generator is not ours.
+    `seed` fixes the markers, which otherwise differ from an earlier run's.
     """
 
     def __init__(
@@ -48,6 +48,7 @@ class Sweeper:
         plan: Plan,
         *,
         retune_gap: int | None = None,
+        buffer: int = 0,
         external: bool = False,
         hooks: Hooks | None = None,
         seed: int | None = None,
@@ -55,7 +56,8 @@ class Sweeper:
         self.plan, self.state = plan, IDLE
         self.error: ReflectometerError | None = None  # why the last run was given up
         self.sweep_id = 0  # of the first sweep of the latest run
-        self._retune_gap, self._external, self._hooks = retune_gap, external, hooks or Hooks()
+        self._retune_gap, self._buffer = retune_gap, buffer
+        self._external, self._hooks = external, hooks or Hooks()
         self._hooks.check(plan)
         self._random = np.random.default_rng(seed)
         self._lock = threading.RLock()
@@ -165,7 +167,7 @@ class Sweeper:
         if self._external:
             self._run = TimedRun(agenda, self._received)
         else:
-            stimulus = Stimulus(agenda, self._retune_gap, self._random)
+            stimulus = Stimulus(agenda, self._retune_gap, self._buffer, self._random)
             self._run = MarkedRun(agenda, stimulus, self._received)
 
     def _end_run(self) -> None:
