@@ -6,7 +6,7 @@ from PyQt5.QtTest import QTest
 
 from reflectometer.blocks import SimulatedMultiport
 from reflectometer.cli.view import view
-from support.window import press, type_into, use_window, wait_for_text, wait_until
+from support.window import calibrate_by_clicks, press, type_into, use_window, wait_until
 
 
 def collect(window, count):
@@ -27,11 +27,7 @@ def antenna(picofarads, ohms=42):
 
 def pose(window):
     (simulator,) = (one for one in gc.get_objects() if type(one) is SimulatedMultiport)
-    for standard, then in (("Short", "press Open"), ("Open", "press Load"), ("Load", "Apply")):
-        press(window, standard)
-        wait_for_text(window, then)
-    press(window, "Apply")
-    wait_for_text(window, "Calibrated.")
+    calibrate_by_clicks(window)
     press(window, "Repeat")
     collect(window, 101)
     window.scene.refresh()

@@ -136,6 +136,19 @@ def test_the_stream_never_waits_for_qt_also_across_a_lock_and_a_restart():
     assert (len(redraws), len(display.scene.points)) == (1, 101)
 
 
+def test_the_readout_tells_of_silence_and_of_loss(monkeypatch):
+    monkeypatch.setattr("reflectometer.analysis.history.SILENCE", 0)
+    display = Readout()
+    flowgraph = flowgraph_into([display], antenna(), True)
+    flowgraph.start()
+    for message in ("nonsense", {"lost": 7}):
+        display.to_basic_block()._post(pmt.intern("status"), to_pmt(message))
+    wait_for_text(display.qwidget(), "7 points lost")
+    flowgraph.stop()
+    flowgraph.wait()
+    assert "No point for" in texts(display.qwidget())
+
+
 def test_an_unknown_quantity_is_refused():
     with pytest.raises(ReflectometerError, match="choose one of vswr"):
         TracePlot("smith")

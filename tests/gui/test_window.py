@@ -14,14 +14,15 @@ from matplotlib.image import imread
 from pytest import approx
 
 from reflectometer import Calibration, ReflectometerError
+from reflectometer.analysis import history
 from reflectometer.blocks import SimulatedMultiport
 from reflectometer.cli.view import view
 from reflectometer.formats.records import to_records
 from reflectometer.formats.results import read_points, write_points
-from reflectometer.gui import remote
 from reflectometer.gui.qt import Qt, QtWidgets
 from support.sweeps import antenna, series_rlc
 from support.window import (
+    calibrate_by_clicks,
     choose_file,
     click_plot,
     press,
@@ -55,11 +56,7 @@ def test_calibrate_sweep_read_a_marker_and_save(tmp_path):
             type_into(window.controls.sweep.fields[key], text)
         sweep_once(window)
         choose_file(window, "Save Touchstone", tmp_path / "before")
-        for standard, then in (("Short", "press Open"), ("Open", "press Load"), ("Load", "Apply")):
-            press(window, standard)
-            wait_for_text(window, then)
-        press(window, "Apply")
-        wait_for_text(window, "Calibrated.")
+        calibrate_by_clicks(window)
         sweep_once(window)
 
         assert "at 14.2 MHz" in texts(window.figures)
@@ -111,6 +108,23 @@ def test_a_refused_range_is_explained_and_tuning_holds_one_frequency():
         assert sweep.fields["start_hz"].text() == "14 MHz"
 
     use_window(view, f"sim:{ANTENNA},noise=1e-4", *QUICK, then=tune)
+
+
+def test_stop_cancels_a_capture_and_a_clipped_standard_is_refused():
+    def fumble(window):
+        fields = window.controls.sweep.fields
+        type_into(fields["points"], "5000")
+        press(window, "Short")
+        wait_for_text(window, "Sweeping once")
+        press(window, "Stop")
+        wait_for_text(window, "press Short")
+        type_into(fields["points"], "3")
+        type_into(fields["level"], "1")
+        press(window, "Open")
+        wait_for_text(window.controls, "full scale")
+        assert not window.controls.calibration.standards["open"].text().startswith("\N{CHECK MARK}")
+
+    use_window(view, "sim:clip=1,reflected=2,0,incident=0,2", *QUICK, then=fumble)
 
 
 def test_a_source_that_fails_leaves_the_points_to_be_saved(tmp_path, monkeypatch):
@@ -185,7 +199,7 @@ def test_a_real_recording_gives_its_authors_ratio(data):
 
 
 def test_an_endpoint_shows_lost_points_other_instruments_and_silence(monkeypatch):
-    monkeypatch.setattr(remote, "SILENCE", 0.3)
+    monkeypatch.setattr(history, "SILENCE", 0.3)
     records = to_records(antenna(sweep_id=1), "mast", 0)
     with zmq.Context() as context, context.socket(zmq.XPUB) as publisher:
         publisher.linger = 0

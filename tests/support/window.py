@@ -81,5 +81,13 @@ def choose_file(widget, caption, path):
     dialog.accept()
 
 
+def calibrate_by_clicks(window):
+    for standard, then in (("Short", "press Open"), ("Open", "press Load"), ("Load", "Apply")):
+        press(window, standard)
+        wait_for_text(window, then)
+    press(window, "Apply")
+    wait_for_text(window, "Calibrated.")
+
+
 def _top_level(kind):
     return [one for one in QtWidgets.QApplication.topLevelWidgets() if isinstance(one, kind)]

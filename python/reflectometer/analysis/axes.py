@@ -31,7 +31,9 @@ def abscissa(points: np.ndarray) -> Abscissa:
     if is_sweep(points):
         return _frequency_axis(points["frequency_hz"])
     time = points["time"]
-    if len(time) and np.isfinite(time).all():
+    if len(time) == 0:
+        return Abscissa("No points yet", time, ticks=lambda *view: [])
+    if np.isfinite(time).all():
         return Abscissa("Time before the last point (s)", time - time[-1])
     return Abscissa("Point", np.arange(len(points), dtype=float))
 

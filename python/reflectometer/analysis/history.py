@@ -1,6 +1,7 @@
 """The recent points of a stream, in bounded memory, between a flowgraph and its displays."""
 
 import threading
+import time
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from reflectometer.estimation.points import blank_points
 from reflectometer.estimation.settings import whole_number
 
 DEFAULT_LENGTH = 1000
+SILENCE = 3.0  # seconds
 _MAX_CHUNKS = 256
 
 
@@ -24,6 +26,7 @@ class History:
         self._length = whole_number(length, "the history, in points,", 1, limits.MAX_POINTS)
         self._lock = threading.Lock()
         self.received = 0  # points so far; a reader sees from it whether anything is new
+        self._last_added = time.monotonic()
         self.clear()
 
     @classmethod
@@ -52,6 +55,12 @@ class History:
             for start, end in zip(starts, [*starts[1:], len(points)], strict=True):
                 self._extend(int(runs[start]), points[start:end])
             self.received += len(points)
+            self._last_added = time.monotonic()
+
+    def silence(self) -> str:
+        """Return for how long no point has come, or nothing while that is too short to mention."""
+        seconds = time.monotonic() - self._last_added
+        return f"{seconds:.0f} s" if seconds >= SILENCE else ""
 
     def shown(self) -> np.ndarray:
         """Return what to draw: a new sweep wipes over the last one of the same frequencies."""

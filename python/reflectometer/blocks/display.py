@@ -1,11 +1,13 @@
 """What the blocks that show points share."""
 
+from functools import partial
+
 import numpy as np
 
 from reflectometer.analysis.history import DEFAULT_LENGTH, History
 from reflectometer.blocks.base import Block
 from reflectometer.blocks.streams import POINTS, as_records
-from reflectometer.gui.qt import QtWidgets, require_application
+from reflectometer.gui.qt import QtCore, QtWidgets, make_room, require_application
 from reflectometer.gui.scene import Scene
 
 
@@ -17,12 +19,13 @@ class Display(Block):
 
     widget: QtWidgets.QWidget
 
-    def __init__(self, name: str = "Display", history: int = DEFAULT_LENGTH) -> None:
+    def __init__(self, name: str, history: int = DEFAULT_LENGTH) -> None:
         require_application()
         self.scene = Scene(History(history))
         super().__init__(name, [POINTS])
 
     def qwidget(self) -> QtWidgets.QWidget:
+        QtCore.QTimer.singleShot(0, partial(make_room, self.widget))
         return self.widget
 
     def set_title(self, title: str) -> None:

@@ -62,6 +62,7 @@ class Plot(QtWidgets.QFrame):
         self.view.picked.connect(self._pick)
         self.view.moved.connect(self.redraw)
         self.canvas = pg.PlotWidget(background=colours.PAPER, viewBox=self.view, axisItems=axes)
+        self.canvas.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
         self.canvas.hideButtons()
         self.canvas.setAntialiasing(True)
         self.canvas.setToolTip(_HELP)

@@ -13,6 +13,7 @@ from reflectometer.gui import colours
 
 __all__ = ["Qt", "QtCore", "QtGui", "QtWidgets", "pg"]
 Qt = QtCore.Qt
+_ROOMY = 1.35  # times the least size
 
 
 def require_application() -> None:
@@ -60,3 +61,14 @@ def button(text: str, tip: str, action: Callable[[], None]) -> QtWidgets.QPushBu
     made.setMinimumWidth(made.fontMetrics().horizontalAdvance(text) + 16)
     made.clicked.connect(lambda: action())
     return made
+
+
+def make_room(widget: QtWidgets.QWidget) -> None:
+    """Enlarge the widget's window if it must scroll, as a flowgraph's does at its first run."""
+    window = widget.window()
+    area = window.findChild(QtWidgets.QScrollArea, options=Qt.FindDirectChildrenOnly)
+    if area and area.widget() and area.widget().isAncestorOf(widget):
+        needed = area.widget().minimumSizeHint()
+        if needed.expandedTo(area.size()) != area.size():
+            roomy = (needed * _ROOMY).expandedTo(window.size())
+            window.resize(roomy.boundedTo(window.screen().availableSize()))

@@ -9,7 +9,7 @@ from reflectometer.analysis.wording import typeset
 from reflectometer.estimation.points import blank_points
 from reflectometer.estimation.reflection import rho_magnitude
 from reflectometer.gui import colours
-from reflectometer.gui.qt import Qt, QtGui, QtWidgets, label, on_paper, scaled_font, tint
+from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, on_paper, scaled_font, tint
 from reflectometer.gui.scene import Scene
 
 _BLANK = "-.---"
@@ -46,6 +46,7 @@ class ReadoutWidget(QtWidgets.QFrame):
     def __init__(self, scene: Scene, title: str = "") -> None:
         super().__init__()
         self.scene, self.title = scene, title
+        self.lost = 0
         on_paper(self)
         self.heading, self.dial = label(), _Dial()
         self.heading.setFont(scaled_font(1, bold=True))
@@ -65,6 +66,20 @@ class ReadoutWidget(QtWidgets.QFrame):
         layout.setRowStretch(1, 1)
         scene.markers_moved.connect(self._draw)
         self._draw()
+
+    def watch_stream(self) -> None:
+        """Also tell of silence and of `lost` points, where no status bar does."""
+        note = label(wrap=True)
+        tint(note, colours.FLAGGED)
+        self.layout().addWidget(note, 3, 0, 1, 2)
+
+        def tell() -> None:
+            quiet = self.scene.history.silence()
+            facts = [f"No point for {quiet}."] if quiet else []
+            facts += [f"{wording.counted(self.lost, 'point')} lost."] if self.lost else []
+            note.setText(" ".join(facts))
+
+        QtCore.QTimer(self, interval=250, timeout=tell).start()
 
     def _draw(self) -> None:
         index = self.scene.focus()

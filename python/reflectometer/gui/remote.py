@@ -1,13 +1,10 @@
 """Following a publisher: its points into a history, and its health into words."""
 
-import time
 from collections.abc import Callable
 
 from reflectometer.analysis.history import History
 from reflectometer.analysis.wording import counted
 from reflectometer.streaming.subscriber import Subscriber
-
-SILENCE = 3.0  # seconds
 
 
 class Remote:
@@ -18,7 +15,6 @@ class Remote:
         self._subscriber, self._endpoint = subscriber, endpoint
         self._name: str | None = None
         self._other: str | None = None
-        self._heard = time.monotonic()
 
     def follow(self, until: Callable[[], bool]) -> None:
         with self._subscriber:
@@ -27,18 +23,17 @@ class Remote:
                     self._name = self._name or delivery.name
                     if delivery.name == self._name:
                         self.history.add(delivery.points)
-                        self._heard = time.monotonic()
                     else:
                         self._other = delivery.name
 
     def state(self) -> tuple[str, bool]:
         """Return a line for the status bar, and whether something is wrong."""
-        quiet, lost = time.monotonic() - self._heard, self._subscriber.lost
-        silent = quiet >= SILENCE
+        quiet, lost = self.history.silence(), self._subscriber.lost
+        silent = bool(quiet)
         if self._name is None:
-            waited = f"for {quiet:.0f} s. Is a publisher running there?" if silent else "yet"
+            waited = f"for {quiet}. Is a publisher running there?" if silent else "yet"
             return f"Nothing from {self._endpoint} {waited}", silent
-        facts = [f"silent for {quiet:.0f} s"] if silent else []
+        facts = [f"silent for {quiet}"] if silent else []
         facts += [f"{counted(self.history.received, 'point')} received", f"{lost or 'none'} lost"]
         if unreadable := self._subscriber.malformed:
             facts.append(counted(unreadable, "unreadable message"))

@@ -17,7 +17,7 @@ class SmithWidget(Plot):
     def __init__(self, scene: Scene, title: str = "", vswr_circle: float = VSWR_LIMIT) -> None:
         super().__init__(scene, title)
         self.vswr_circle = vswr_circle  # 1 or less: none
-        self.setMinimumSize(280, 280)
+        self.setMinimumSize(320, 320)
         self.canvas.hideAxis("left")
         self.canvas.hideAxis("bottom")
         self.view.setAspectLocked()

@@ -68,7 +68,7 @@ class TraceWidget(Plot):
         self.x_axis, self.y_axis = _Axis("bottom", 48), _Axis("left", 20)
         super().__init__(scene, title, bottom=self.x_axis, left=self.y_axis)
         self.quantity = quantity  # a key of TRACES
-        self.setMinimumSize(320, 170)
+        self.setMinimumSize(340, 190)
         self.y_axis.setWidth(self.fontMetrics().horizontalAdvance("MM |rho| 1.0"))
         self.view.setZValue(1)  # Above the axes, which draw the grid.
         self.canvas.getPlotItem().layout.setContentsMargins(0, 6, 16, 0)
