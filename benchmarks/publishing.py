@@ -110,9 +110,12 @@ def delays(windows: int = 300) -> np.ndarray:
     ):
         socket.subscribe("point.")
         socket.connect(instrument.stderr.readline().split()[-1].decode())
-        time.sleep(1)
-        sent, found = [], []
-        for window in np.split(samples, windows):
+        first, *rest = np.split(samples, windows)
+        instrument.stdin.write(first.tobytes())
+        instrument.stdin.flush()
+        socket.recv_multipart()  # The command has started up.
+        sent, found = [0.0], []
+        for window in rest:
             instrument.stdin.write(window.tobytes())
             instrument.stdin.flush()
             sent.append(time.perf_counter())

@@ -16,13 +16,10 @@ class SubscriberOptions:
     key: str | None = None
 
 
-curve_options = (
-    click.option("--server-key", metavar="FILE", help="An encrypting publisher's public key."),
-    click.option("--key", metavar="FILE", help="Our secret key, if the publisher asks for one."),
-)
 subscriber_options = bundle(
     "subscription",
     SubscriberOptions,
     click.option("--name", help="Take only this instrument's points."),
-    *curve_options,
+    click.option("--server-key", metavar="FILE", help="An encrypting publisher's public key."),
+    click.option("--key", metavar="FILE", help="Our secret key, if the publisher asks for one."),
 )
