@@ -54,8 +54,8 @@ class Bench:
 
     def noise(self):
         shape = (self.channels, len(self.time))
-        quadrature = 1j * self.rng.standard_normal(shape) if self.iq else 0
-        return self.sigma * (self.rng.standard_normal(shape) + quadrature)
+        parts = self.sigma * self.rng.standard_normal((*shape, 1 + self.iq), np.float32)
+        return parts.view(np.complex64 if self.iq else np.float32)[..., 0]
 
     def record(self, signal=None, noise=None):
         signal = (self.tone() if signal is None else signal) + (

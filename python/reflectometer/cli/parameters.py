@@ -42,3 +42,17 @@ class Count(Quantity):
         if not (number.is_integer() and self.low <= number <= self.high):
             self.fail(f"{value} is not a whole number from {self.low} to {self.high}", param, ctx)
         return int(number)
+
+
+class Quantities(Quantity):
+    """Numbers within limits, with commas between them."""
+
+    def __init__(self, low: float, high: float) -> None:
+        super().__init__()
+        self.name, self.low, self.high = "number,...", low, high
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        numbers = [Quantity.convert(self, part, param, ctx) or 0.0 for part in value.split(",")]
+        if not all(self.low <= number <= self.high for number in numbers):
+            self.fail(f"each of {value} must be from {self.low:g} to {self.high:g}", param, ctx)
+        return numbers

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from reflectometer.estimation.inspection import inspect
-from reflectometer.estimation.offset import clear_offset
+from reflectometer.estimation.offset import clear_offset, offset_noise
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.spectrum import LONGEST, Spectrum
 from reflectometer.estimation.terms import harmonic_frequencies
@@ -18,6 +18,7 @@ _REACH = 0.01  # how far a given IF may be off, as a share of itself
 _PEAK_CYCLES = 8  # With fewer, a peak leans towards DC and its own mirror image.
 _FIT_CYCLES = 4  # enough for a fit to tell its own frequency error
 _STEPS = 6
+_FEW, _SURE = 3, 30  # windows, and sigmas
 
 
 def acquire(
@@ -71,11 +72,13 @@ def refine(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
         if (fitting := replace(settings, window=length, bare=False)) != trial.settings:
             trial = ToneModel(fitting, trial.frequency, trial.spurs)
         for _ in range(_STEPS):
-            offset = clear_offset(trial, inspect(trial, _recut(windows, length)))
-            if (moved := trial.retuned(offset)) is trial:
+            seen = inspect(trial, _recut(windows, length))
+            if (moved := trial.retuned(clear_offset(trial, seen))) is trial:
                 break
             trial = moved
-    if trial.frequency == model.frequency:
+    # In a window or two a glitch also passes for an offset, but it leaves the guards raised.
+    doubt = _SURE * offset_noise(trial, seen.noise).item() if len(seen.fit) < _FEW else 0
+    if abs(trial.frequency - model.frequency) * longest <= doubt:
         return model
     return (
         trial if trial.settings == settings else ToneModel(settings, trial.frequency, trial.spurs)

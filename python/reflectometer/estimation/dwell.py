@@ -23,7 +23,7 @@ _GRID = 0.01  # bins. Retuning on a grid lets windows share a model; what is lef
 _OFFSET_SIGMAS, _STEPS = 8, 4
 _STANDS_OUT = 25  # times the background
 # Below these shares of the tone's power, unsteadiness is left to the covariance.
-_LEAST_OWN, _LEAST_COMMON = 1e-7, 1e-5
+_LEAST_OWN, _LEAST_COMMON = 1e-7, 2e-4
 
 
 def fit_dwells(samples: np.ndarray, if_hz: Sequence[float], settings: SignalSettings) -> Phasors:
@@ -98,6 +98,8 @@ def _unsteady(model: ToneModel, channels: list[np.ndarray], seen: Inspection) ->
     # A common slope of phase is only an error in the IF.
     common = np.maximum(mean_power(change[1:]), change[0].real ** 2 * slope_weight) * tone_power
 
+    if not model.settings.complex_input:  # Source noise folds over from the negative frequency.
+        own -= 10 * common / (model.frequency * model.settings.window) ** 2
     matters = np.maximum(
         own * (own > _LEAST_OWN * tone_power), common * (common > _LEAST_COMMON * tone_power)
     )

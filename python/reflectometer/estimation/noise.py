@@ -6,7 +6,8 @@ tests of a window: lost samples raise the common part, and a changing load raise
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _ROUNDING = 2.4e-8**2  # float32's error in a phasor, relative to the strongest 
 _INAUDIBLE = 1e-6**2  # Guards this far below the tone are rounding, whose level means nothing.
 _TINY = 1e-60  # keeps the weights of digital silence finite
 _OUTLIER = 10  # times the median
+_SLOPE_NOISE = 12  # A slope is this much noisier than a mean.
 _ITERATIONS = 8
 
 Pool = Callable[[np.ndarray], np.ndarray]
@@ -29,12 +31,18 @@ class Levels:
     signal: np.ndarray  # the tone's power, summed over channels
     own: np.ndarray  # guard power that the channels do not share; near 1 in a sound window
     common: np.ndarray  # guard power that they share; likewise
+    slope: np.ndarray  # the unshared power of the tone's slope, where a changing load shows most
     beside: np.ndarray  # all the power of one guard, summed over channels
     offset: np.ndarray  # the tone's distance from the fitted frequency, in bins
 
     def first(self, count: int) -> "Levels":
-        return Levels(*(values[:count] for values in vars(self).values()))
+        return Levels(*(getattr(self, field.name)[:count] for field in fields(self)))
 
+    @cached_property
+    def unrest(self) -> np.ndarray:
+        return np.stack([self.own, self.common, self.slope])
+
+    @cached_property
     def audible(self) -> np.ndarray:
         return self.beside > _INAUDIBLE * self.signal
 
@@ -60,23 +68,25 @@ class NoiseModel:
         floor = _ROUNDING * tone_power.max(axis=0) + _TINY
         self.variance = np.maximum(pool(guard_power), floor)
         # A channel without any noise is dead or simulated, and must not take all the weight.
-        self.variance = np.where(self.variance == floor, self.variance.max(axis=0), self.variance)
+        flat = self.variance == floor
+        self.variance = np.where(flat, self.variance.max(axis=0), self.variance)
         self.source = np.zeros_like(floor)  # the variance of c
         if channels > 1:
-            self._separate_source(fit, guard_power, pool, dof, floor)
+            self._separate_source(fit, guard_power, pool, dof, floor, flat.any(axis=0))
         self.variance, kept = _pull_together(self.variance, dof)
         # Only the unshared part reaches rho, so it alone sets the level.
-        self.variance = np.maximum(self.variance * pool(self.levels(fit, guard_power).own), floor)
+        level = np.where(flat.any(axis=0), 1, pool(self.levels(fit, guard_power).own))
+        self.variance = np.maximum(self.variance * level, floor)
 
-        pooled_dof = dof * (kept + (1 - kept) * max(channels - 1, 1))
-        # Weights taken from the same few guards flatter the result (Meier, 1953).
-        flattery = 1 + 4 * kept * max(1 - 2 / channels, 0) / dof
+        pooled_dof = dof * (kept * (1.3 if channels > 2 else 1) + (1 - kept) * max(channels - 1, 1))
+        # Weights from the same few guards flatter the result. Simulation set these constants.
+        flattery = 1 + 6 * kept * max(1 - 4 / channels, 0) / dof
         self.widening = small_sample_factor(pooled_dof) * flattery
         self.signal = np.sum(tone_power / self.variance, axis=0) + _TINY
         self.signal_limit = channels * ratio_limit(2 * channels, int(pooled_dof.min()))
         self.above_rounding = channels > _INAUDIBLE * self.signal
-        self.own_limit = self.common_limit = np.inf
-        self.common_level, self.offset_scatter = 1.0, 0.0
+        self.usual, self.limit = np.ones((3, 1)), np.full((3, 1), np.inf)  # of Levels.unrest
+        self.offset_scatter = 0.0
         if not alone:
             self._learn_spread(self.levels(fit, guard_power), channels, guards)
 
@@ -92,26 +102,33 @@ class NoiseModel:
         beside = np.sum(guard_power * weight, axis=0)
         own = (beside - shared) / (channels - 1) if channels > 1 else shared
         offset = along[0].imag / (2 * np.pi * signal)
-        return Levels(signal, own, shared / (1 + self.source * signal), beside, offset)
+        slope = np.sum(power(fit.slope) * weight, axis=0) - power(along[0]) / signal
+        return Levels(signal, own, shared / (1 + self.source * signal), slope, beside, offset)
 
     def silent(self, seen: Levels) -> np.ndarray:
         """Return the windows whose tone does not stand out from the noise, or from its guards."""
         return (seen.signal < self.signal_limit) | (seen.signal < 3 * seen.beside)
 
     def glitched(self, seen: Levels) -> np.ndarray:
-        return ((seen.own > self.own_limit) | (seen.common > self.common_limit)) & seen.audible()
+        return (seen.unrest > self.limit).any(axis=0) & seen.audible
 
     def cov(self, unit_cov: np.ndarray) -> np.ndarray:
         """Return each channel's (1 or W, N, 2, 2) covariance, given its shape in white noise."""
         return (self.widening * self.variance / np.trace(unit_cov)).T[..., None, None] * unit_cov
 
     def _separate_source(
-        self, fit: Fit, guard_power: np.ndarray, pool: Pool, dof: int, floor: np.ndarray
+        self,
+        fit: Fit,
+        guard_power: np.ndarray,
+        pool: Pool,
+        dof: int,
+        floor: np.ndarray,
+        flat: np.ndarray,
     ) -> None:
         """Take the source's noise out of the variances, where it clearly shows."""
         seen = self.levels(fit, guard_power)
         own, common = np.maximum(pool(seen.own), 1e-16), pool(seen.common)
-        shows = common > own * (1 + 4 * np.sqrt(2 / dof))
+        shows = (common > own * (1 + 4 * np.sqrt(2 / dof))) & ~flat
         if not shows.any():
             return
         tone, tone_power = fit.tone, power(fit.tone)
@@ -126,9 +143,10 @@ class NoiseModel:
         self.variance, self.source = np.where(shows, variance, self.variance), source * shows
 
     def _learn_spread(self, seen: Levels, channels: int, guards: int) -> None:
-        self.own_limit = _limit(seen.own, 2 * guards * max(channels - 1, 1))
-        self.common_level = max(float(seen.common.mean()), 0.5)
-        self.common_limit = self.common_level * _limit(seen.common, 2 * guards)
+        spare = max(channels - 1, 1)
+        self.usual = np.maximum(_mean(seen.unrest), np.vstack([1, 0.5, _SLOPE_NOISE * spare]))
+        dofs = (2 * guards * spare, 2 * guards, 2 * spare)
+        self.limit = self.usual * [[_limit(*each)] for each in zip(seen.unrest, dofs, strict=True)]
         if len(seen.offset) > 3:  # The median step is close to one offset's sigma.
             self.offset_scatter = float(_lower_median(np.abs(np.diff(seen.offset))))
 

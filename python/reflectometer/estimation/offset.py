@@ -31,17 +31,16 @@ def clear_offset(model: ToneModel, seen: Inspection) -> float:
 
 
 def steady_offset(model: ToneModel, noise: NoiseModel, fit: Fit) -> float:
-    """Do the same for back-to-back sound windows, whose phases tell the offset far better."""
+    """Do the same for a run of sound windows, whose phases tell the offset far better."""
     offsets = noise.levels(fit, mean_power(fit.guards)).offset
     scatter, phase_noise = offset_scatter(model, noise), _phase_noise(noise).item()
-    if len(fit) > 2:
-        turn = (1 / noise.variance[:, 0]) @ (fit.tone[:, 1:] * fit.tone[:, :-1].conj())
-        expected = model.frequency * model.settings.window
-        advance = np.angle(turn * np.exp(-2j * np.pi * (expected % 1))) / (2 * np.pi)
-        # Not so if the load or the source's phase moved between the windows.
-        smooth = advance.std() < 3 * phase_noise
-        if smooth and abs(advance.mean() - offsets.mean()) < _CLEAR * scatter / np.sqrt(len(fit)):
-            return _if_clear(advance.mean(keepdims=True), 2 * phase_noise / len(advance))
+    turn = (1 / noise.variance[:, 0]) @ (fit.tone[:, 1:] * fit.tone[:, :-1].conj())
+    expected = model.frequency * model.settings.window
+    advance = np.angle(turn * np.exp(-2j * np.pi * (expected % 1))) / (2 * np.pi)
+    # Not so if the load or the source's phase moved between the windows.
+    smooth = advance.std() < 3 * phase_noise
+    if smooth and abs(advance.mean() - offsets.mean()) < _CLEAR * scatter / np.sqrt(len(fit)):
+        return _if_clear(advance.mean(keepdims=True), 2 * phase_noise / len(advance))
     return _if_clear(offsets, scatter)
 
 

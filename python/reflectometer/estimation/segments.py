@@ -18,13 +18,14 @@ class Segments:
     """Frequencies are in cycles a sample. A complex sample counts as two real numbers."""
 
     def __init__(self, window: int, frequency: float, complex_input: bool, at_least: int) -> None:
-        self._window, self._complex = window, complex_input
+        self.window, self._complex = window, complex_input
         shortest = _SHORTEST if at_least <= _FEWEST_SEGMENTS else 3 * _ORDERS
         count = min(max(window // _USUAL, at_least), window // shortest, _MOST_SEGMENTS)
         self._count = count if count >= _FEWEST_SEGMENTS else 0  # A short window stays as it is.
         self._length = window // count if self._count else 0
         self._head = self._count * self._length  # The samples after these pass through.
         self.size = 2 * _ORDERS * self._count + (window - self._head) * (1 + complex_input)
+        self.tone_energy = window if complex_input else window / 2
         if self._count:
             tone = phase_ramp(np.array([frequency]), self._length)
             basis, _ = np.linalg.qr(self._real_columns(tone * _polynomials(self._length)))
@@ -50,20 +51,20 @@ class Segments:
         """Return (D, 2): the same for a tone that grows from -1/2 to 1/2 over the window."""
         starts, within, tail = self._parts(np.array([frequency]))
         start_time = self._time(np.arange(self._count) * self._length)
-        offset = np.arange(len(within))[:, None] / self._window
-        tail_time = self._time(np.arange(self._head, self._window))
+        offset = np.arange(len(within))[:, None] / self.window
+        tail_time = self._time(np.arange(self._head, self.window))
         terms = [(starts * start_time, within), (starts, within * offset)]
         return self._assemble(terms, tail * tail_time)
 
     def _time(self, samples: np.ndarray) -> np.ndarray:
-        return (samples[:, None] - (self._window - 1) / 2) / self._window
+        return (samples[:, None] - (self.window - 1) / 2) / self.window
 
     def _parts(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each tone at the segments' starts, within one segment, and in the tail."""
-        middle = (self._window - 1) / 2
+        middle = (self.window - 1) / 2
         starts = phase_ramp(frequencies * self._length, self._count)
         within = phase_ramp(frequencies, self._length)
-        tail = phase_ramp(frequencies, self._window - self._head)
+        tail = phase_ramp(frequencies, self.window - self._head)
         at_start, at_tail = np.exp(
             2j * np.pi * np.outer([-middle, self._head - middle], frequencies)
         )

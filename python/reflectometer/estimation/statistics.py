@@ -6,7 +6,7 @@ from scipy.special import fdtri, gammainccinv
 
 from reflectometer.estimation.uncertainty import CONFIDENCE, ELLIPSE_95
 
-FALSE_ALARM = 1e-4  # each test's chance of firing on a sound window
+FALSE_ALARM = 3e-5  # each test's chance of firing on a sound window
 
 
 def power(values: np.ndarray) -> np.ndarray:

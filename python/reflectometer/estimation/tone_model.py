@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.guards import guard_columns, whitener_of
 from reflectometer.estimation.phasors import GUARDS
 from reflectometer.estimation.segments import Segments
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.terms import nuisance_terms
 
 _SLOPE_CYCLES, _SLOPE_COST = 3, 1.02  # With fewer cycles the slope would crowd out the guards.
-_NEW_TERM, _NEW_GUARD = 1e-7, 0.02  # the share of its energy that a column must add to the rest
+_NEW_TERM = 1e-7  # the share of its energy that a column must add to the rest
 _MOST_SPURS = 10
-_GUARD_REACH = 32  # bins
 _QUARTILE_SQUARE = 0.1015  # the lower quartile of a unit Gaussian's square
 
 
@@ -88,8 +88,9 @@ class ToneModel:
         slope = inverse[:, -2:] if self.tracks else np.zeros_like(tone)
         self.unit_cov = tone.T @ tone  # (X'X)^-1: the tone's covariance in unit white noise
         self.unit_variance = float(np.trace(self.unit_cov))
-        self.slope_noise = float(np.sum(slope**2)) / self.unit_variance
-        beside = self._guard_columns(guards) * np.sqrt(self.unit_variance / 2)
+        self.slope_noise = float(np.sum(slope**2)) / self.unit_variance  # against the tone's
+        beside = guard_columns(self._segments, frequency, self._span, guards, self.tracks)
+        beside *= np.sqrt(self.unit_variance / 2)
         self._rows = np.concatenate([tone, slope, beside], axis=1).T.copy()
 
     @property
@@ -126,33 +127,6 @@ class ToneModel:
             np.partition(residual**2, quartile)[:, quartile] / _QUARTILE_SQUARE * self.unit_variance
         )
 
-    def _guard_columns(self, wanted: int) -> np.ndarray:
-        """Return orthonormal column pairs for the nearest bins that the fitted terms leave free."""
-        window, span = self.settings.window, self._span
-        # The slope is cancelled among the guards, at the price of one. Projecting it out like the
-        # other terms would lend them its sharp ends, which let in rumble from far away.
-        others, slope = (span[:, :-2], span[:, -2:]) if self.tracks else (span, None)
-        count, bins = wanted + self.tracks, _guard_bins(self.frequency * window)
-        for tried in (bins[:count], bins):
-            columns = self._segments.tones(self.frequency + tried / window)
-            columns /= np.sqrt(window if self.settings.complex_input else window / 2)
-            guards = _new_pairs(columns - others @ (others.T @ columns), count)
-            if guards.shape[1] == 2 * count:
-                break
-        if slope is not None:
-            seen = guards @ (guards.T @ slope)
-            guards = _new_pairs(
-                (guards - seen @ np.linalg.lstsq(seen, guards, rcond=None)[0])[:, 2:], wanted
-            )
-        # In a window of a few samples, any two free directions will do.
-        return guards if guards.size else np.linalg.svd(span)[0][:, -2:]
-
-
-def _guard_bins(cycles: float) -> np.ndarray:
-    """Return offsets from the tone, the nearest first. Noise rises towards DC, so keep off it."""
-    bins = np.outer(np.arange(1, _GUARD_REACH + 1), [1, -1]).ravel()
-    return np.sign(cycles) * bins[-bins <= max(abs(cycles) / 2.25, 1)]
-
 
 def _affordable(columns: np.ndarray, costs: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray]:
     """Return which columns to fit, and the inverse Cholesky factor of their Gram matrix."""
@@ -164,7 +138,7 @@ def _affordable(columns: np.ndarray, costs: np.ndarray, room: int) -> tuple[np.n
     kept = np.flatnonzero(present)
     while True:
         fitted = kept[:room]
-        whitener = _whitener(gram[np.ix_(fitted, fitted)])
+        whitener = whitener_of(gram[np.ix_(fitted, fitted)])
         # Row i of the whitener is what column i adds to the covariance of those before it.
         variance = np.cumsum(np.sum(whitener[:, :2] ** 2, axis=1))
         too_dear = variance[2:] > variance[1:-1] * costs[fitted[2:]]
@@ -173,23 +147,3 @@ def _affordable(columns: np.ndarray, costs: np.ndarray, room: int) -> tuple[np.n
         if not len(offenders):
             return fitted, whitener
         kept = np.delete(kept, 2 + offenders)
-
-
-def _new_pairs(columns: np.ndarray, wanted: int) -> np.ndarray:
-    """Orthonormalise pairs of columns in turn, skipping a pair that adds too little."""
-    gram = columns.T @ columns
-    pairs = np.arange(len(gram)).reshape(-1, 2)
-    pairs = pairs[np.diag(gram)[pairs].min(axis=1) >= _NEW_GUARD]
-    while len(pairs):
-        chosen = pairs[:wanted].ravel()
-        whitener = _whitener(gram[np.ix_(chosen, chosen)])
-        offenders = np.flatnonzero(np.diag(whitener) ** 2 > 1 / _NEW_GUARD)
-        if not len(offenders):
-            return columns[:, chosen] @ whitener.T
-        pairs = np.delete(pairs, offenders[0] // 2, axis=0)
-    return columns[:, :0]
-
-
-def _whitener(gram: np.ndarray) -> np.ndarray:
-    # The ridge lets a redundant column show as a huge diagonal entry instead of an error.
-    return np.linalg.inv(np.linalg.cholesky(gram + 1e-13 * np.diag(np.diag(gram))))

@@ -140,7 +140,7 @@ class Tracker:
         """Learn the noise again, from twice as many windows as last time, and trim the IF."""
         if len(self._history):
             self._noise = NoiseModel(self._history)
-        if self._steady and self._settings.track and self.model.tracks:
+        if self._steady >= RUN and self._settings.track and self.model.tracks:
             offset = steady_offset(self.model, self._noise, self._history[-self._steady :])
             if offset:
                 self._retune(self.model.retuned(offset))

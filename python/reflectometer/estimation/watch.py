@@ -10,7 +10,8 @@ from reflectometer.estimation.inspection import Inspection
 
 RUN = 3  # windows in a row that make a drift or a silence
 MOST, OF = 12, 16  # This many of the last windows make a new noise level.
-_LOUDER, _QUIETER = 2.5, 0.25
+_LOUDER = 2.5
+_QUIETER = np.array([[0.25], [0.06], [0]])  # for own, common and slope
 _ODD_NOISE = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.CLIPPED | Flag.IDENTICAL_CHANNELS).value
 
 
@@ -36,9 +37,9 @@ class Watch:
         offsets = np.concatenate([self.offsets, np.where(drifted, levels.offset, 0)])
 
         judged = (seen.flags & _ODD_NOISE) == 0
-        louder = (levels.own > _LOUDER) | (levels.common > _LOUDER * noise.common_level)
-        quieter = (levels.own < _QUIETER) | (levels.common < _QUIETER * noise.common_level / 4)
-        louder = np.concatenate([self._louder, louder & judged & levels.audible()])
+        louder = (levels.unrest > _LOUDER * noise.usual).any(axis=0)
+        quieter = (levels.unrest < _QUIETER * noise.usual).any(axis=0)
+        louder = np.concatenate([self._louder, louder & judged & levels.audible])
         quieter &= (seen.flags == 0) & noise.above_rounding
         quieter = np.concatenate([self._quieter, quieter])
         silence = _runs((seen.flags & Flag.NO_SIGNAL.value) != 0, self.silence)
