@@ -46,7 +46,14 @@ def test_one_frequency_keeps_the_last_points_and_drops_the_sweep():
     assert origins(history.shown()) == [3, 4, 5, 6, 7]
 
 
-@pytest.mark.parametrize("chunk", [antenna(1000), antenna(1000, sweep_id=1), antenna(1)])
+def test_another_held_frequency_starts_afresh_and_is_no_sweep():
+    history = history_of(points_of([7e6, 7e6, 7.2e6, 7.2e6], np.arange(4) / 10))
+    assert origins(history.shown()) == [2, 3]
+
+
+@pytest.mark.parametrize(
+    "chunk", [points_of(np.ones(1000), 0), antenna(1000, sweep_id=1), antenna(1)]
+)
 def test_memory_is_bounded_when_nobody_looks(chunk):
     history = History()
     tracemalloc.start()

@@ -56,6 +56,8 @@ def test_the_axis_follows_the_kind_of_data():
     assert abscissa(antenna()).label == "Frequency (MHz)"
     decades = abscissa(points_of(np.geomspace(20, 20e3, 31), 0))
     assert np.diff(decades.positions) == approx(0.1)
+    texts = [text for _, text in decades.ticks(*decades.positions[[0, -1]], 4)]
+    assert texts == ["100", "1k", "10k"]
     log = points_of(np.full(3, 7e6), 0)
     log["time"] = [100, 101, 103]
     assert abscissa(log).positions.tolist() == [-3, -2, 0]

@@ -62,11 +62,17 @@ def test_the_panel_calibrates_at_one_frequency_without_a_sweep():
         flowgraph.connect((demodulator, port), (calibrator, port))
         flowgraph.connect((demodulator, port), (solver, port), (reflection, port))
     flowgraph.connect((reflection, 4), readout)
-    flowgraph.msg_connect(panel, "connect", simulator, "load")
     flowgraph.msg_connect(panel, "calibrate", calibrator, "command")
     flowgraph.msg_connect(calibrator, "status", panel, "calibration_status")
     flowgraph.msg_connect(calibrator, "calibration", solver, "calibration")
+
+    def connect(load):
+        simulator.substitute(load)
+        wanted = readout.scene.history.received + 30
+        wait_until(lambda: readout.scene.history.received > wanted)
+
     with running(flowgraph, panel.qwidget()):
-        calibrate_by_clicks(panel.qwidget())
+        calibrate_by_clicks(panel.qwidget(), connect)
+        connect(None)
         wait_until(lambda: readout.qwidget().dial.text == "1.500")
     assert "Points" not in texts(panel.qwidget())

@@ -60,6 +60,13 @@ def test_the_smith_chart_draws_the_trace_and_a_click_moves_the_ellipse():
     assert radius[np.isfinite(radius)] == approx(2.4477 * 0.001, rel=1e-3)
 
 
+def test_a_reference_against_another_impedance_is_converted():
+    chart, matched_to_75 = showing(SmithChart(), antenna(sweep_id=1)), points_of([1, 2], 0)
+    matched_to_75["z0"] = 75
+    chart.scene.hold(matched_to_75)
+    assert chart.held.getData()[0] == approx(0.2)
+
+
 def test_the_smith_chart_widens_for_rho_above_one():
     chart = showing(SmithChart(), points_of([1, 2], [0, 1.8j], sweep_id=1))
     assert chart.view.viewRange()[1][1] > 1.8

@@ -98,6 +98,8 @@ def test_a_refused_range_is_explained_and_tuning_holds_one_frequency():
         wait_for_text(window, "Sweeping continuously")
         type_into(sweep.fields["start_hz"], "<b>low</b>", enter=True)
         wait_for_text(window, "cannot read '<b>low</b>'")
+        press(window, "Stop")
+        wait_for_text(window, "The stimulus is off")
         type_into(sweep.fields["start_hz"], "14M")
         type_into(sweep.tuning, "14.2M")
         press(window, "Tune at")

@@ -35,7 +35,8 @@ def wait_until(condition, seconds=40):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "the window never got there"
-        QTest.qWait(10)
+        QTest.qWait(0)
+        time.sleep(0.01)  # Unlike Qt's wait, this leaves Python's lock to the flowgraph.
 
 
 def texts(widget):
@@ -81,8 +82,9 @@ def choose_file(widget, caption, path):
     dialog.accept()
 
 
-def calibrate_by_clicks(window):
+def calibrate_by_clicks(window, connect=lambda standard: None):
     for standard, then in (("Short", "press Open"), ("Open", "press Load"), ("Load", "Apply")):
+        connect(standard.lower())
         press(window, standard)
         wait_for_text(window, then)
     press(window, "Apply")

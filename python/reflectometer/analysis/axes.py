@@ -72,8 +72,13 @@ def _prefixed(value: float) -> str:
 
 
 def log_ticks(low: float, high: float, count: int) -> Ticks:
-    values = _round_values(10 ** np.linspace(low, high, count + 1).clip(-30, 30))
-    return [(math.log10(value), _prefixed(value)) for value in values]
+    low, high = np.clip([low, high], -30, 30)
+    if high - low < 1:
+        values = [value for value, _ in even_ticks(10**low, 10**high, count)]
+    else:
+        parts = (1, 2, 5) if 3 * (high - low) <= count + 1 else (1,)
+        values = [part * 10.0**n for n in range(int(low) - 1, int(high) + 1) for part in parts]
+    return [(math.log10(v), _prefixed(v)) for v in values if low <= math.log10(v) <= high]
 
 
 def vswr_ticks(low: float, high: float, count: int) -> Ticks:

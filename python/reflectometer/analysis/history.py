@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from reflectometer import limits
-from reflectometer.analysis.selection import in_order, newest_by
+from reflectometer.analysis.selection import in_order, newest_by, since_retune
 from reflectometer.estimation.points import blank_points
 from reflectometer.estimation.settings import whole_number
 
@@ -28,14 +28,6 @@ class History:
         self.received = 0  # points so far; a reader sees from it whether anything is new
         self._last_added = time.monotonic()
         self.clear()
-
-    @classmethod
-    def of(cls, points: np.ndarray) -> "History":
-        """Hold a file's points, whose sweep positions need not be known."""
-        history = cls(limits.MAX_POINTS)
-        history._chunks = [in_order(points)]
-        history.received = history._held = len(points)
-        return history
 
     def clear(self) -> None:
         with self._lock:
@@ -101,7 +93,20 @@ class History:
         points = np.concatenate(chunks)
         if run:
             return newest_by(points, "sweep_index")[: limits.MAX_POINTS]
-        return points[-self._length :]
+        return since_retune(points[-self._length :])
+
+
+class Stored(History):
+    """The history of a file, which never changes and need not know its sweep positions."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        super().__init__()
+        self._points, self.received = in_order(points), len(points)
+
+    def shown(self) -> np.ndarray:
+        return self._points
+
+    settled = shown
 
 
 def _reaches_end(sweep: np.ndarray) -> bool:

@@ -4,6 +4,8 @@ import numpy as np
 
 from reflectometer.estimation.flags import Flag
 
+_WANDER = 0.01  # A tracked tone drifts, so a log's frequencies may differ by this fraction.
+
 
 def trusted(points: np.ndarray) -> np.ndarray:
     """Return which points figures may rest on. Leaving out a faulty tap spoils none."""
@@ -18,9 +20,15 @@ def is_sweep(points: np.ndarray) -> bool:
         return False
     if (points["sweep_count"] > 1).any():
         return True
-    # A tracked tone wanders, so a log's frequencies need not be equal.
-    tolerance = 0.01 * abs(frequency[0]) if (points["sample"] >= 0).all() else 0
+    tolerance = _WANDER * abs(frequency[0]) if (points["sample"] >= 0).all() else 0
     return len(frequency) == 1 or bool(np.ptp(frequency) > tolerance)
+
+
+def since_retune(log: np.ndarray) -> np.ndarray:
+    """Return the end of a log, as far back as it stays on its last frequency."""
+    frequency = log["frequency_hz"]
+    elsewhere = np.abs(frequency - frequency[-1:]) > np.abs(frequency[-1:]) * _WANDER / 3
+    return log[np.flatnonzero(elsewhere).max(initial=-1) + 1 :]
 
 
 def newest_by(points: np.ndarray, field: str) -> np.ndarray:

@@ -55,7 +55,7 @@ def check_quantity(name: str) -> str:
 
 def _typical(edge: np.ndarray) -> np.ndarray:
     edge = edge[np.isfinite(edge)]
-    return np.percentile(edge, [25, 75]) if len(edge) else edge
+    return np.percentile(edge, [5, 95]) if len(edge) else edge
 
 
 def _without_poles(values: np.ndarray) -> np.ndarray:

@@ -48,7 +48,8 @@ def report(
     """
     if plot:
         # Imported only now, since matplotlib takes longer to load than the report to make.
-        from reflectometer.gui.report_picture import picture_kind, render
+        from reflectometer.gui.pictures import picture_kind
+        from reflectometer.gui.report_picture import render
 
         kind = picture_kind(plot)
         check_writable(plot)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from reflectometer.analysis.history import History
+from reflectometer.analysis.history import Stored
 from reflectometer.analysis.wording import counted
 from reflectometer.cli import devices, simulator
 from reflectometer.cli.gain_options import GainOptions, gain_options
@@ -83,7 +83,7 @@ def _view_result(path: str) -> None:
 
     start_application()
     name, raw = Path(path).name, result.corrected is False
-    window = Window(Scene(History.of(result.points)), name, corrected=result.corrected)
+    window = Window(Scene(Stored(result.points)), name, corrected=result.corrected)
     state = f"{name}: {counted(len(result), 'point')}{', without a calibration' if raw else ''}"
     run_window(window, state=lambda: (state, False))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from reflectometer.gui import colours
 from reflectometer.gui.files import ask_to_open, ask_to_save
-from reflectometer.gui.qt import Qt, QtCore, QtWidgets, button, label, tint
+from reflectometer.gui.qt import QtCore, QtWidgets, button, label, tint
 
 STANDARDS = {"short": "a short", "open": "an open", "load": "a matched load"}
 
@@ -43,8 +43,8 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         grid.addWidget(self.reset, 2, 2)
         for column, made in enumerate((self.save, self.recall, self.kit)):
             grid.addWidget(made, 3, column)
-        grid.addWidget(self.message, 4, 0, 1, 3, Qt.AlignTop)
-        grid.addWidget(self.warnings, 5, 0, 1, 3, Qt.AlignTop)
+        grid.addWidget(self.message, 4, 0, 1, 3)
+        grid.addWidget(self.warnings, 5, 0, 1, 3)
         grid.setRowStretch(6, 1)
         self.show_status({"state": "idle", "held": [], "calibrated": False})
 

@@ -131,15 +131,16 @@ class Line(pg.PlotCurveItem):
 
     def __init__(self, colour: str, width: float = 2, style: Any = Qt.SolidLine) -> None:
         super().__init__()
-        self.setPen(pg.mkPen(colour, width=width, style=style))
-        self._wide = width > 1
+        self._thin, self._usual = (pg.mkPen(colour, width=w, style=style) for w in (1, width))
 
-    def draw(self, x: np.ndarray, y: np.ndarray) -> None:
-        # Qt strokes a long, wide path very slowly, but draws the same segments quickly.
-        self.setSegmentedLineMode("on" if self._wide and len(x) > _LONG_PATH else "off")
+    def draw(self, x: np.ndarray, y: np.ndarray, *, jagged: bool = False) -> None:
+        # Qt strokes a long, wide path very slowly. Segments are quicker, and a thin line more so.
+        long = len(x) > _LONG_PATH
+        pen = self._thin if long and jagged else self._usual
+        self.setSegmentedLineMode("on" if long and pen.widthF() > 1 else "off")
         known = np.isfinite(x) & np.isfinite(y)
         self.setVisible(bool((known[1:] & known[:-1]).any()))  # pyqtgraph fails on no segments.
-        self.setData(x, y, connect="finite", antialias=True)
+        self.setData(x, y, connect="finite", antialias=True, pen=pen)
 
     def trace(self, rho: np.ndarray) -> None:
         self.draw(rho.real, rho.imag)

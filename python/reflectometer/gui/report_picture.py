@@ -1,12 +1,8 @@
 """A report as a picture: Smith chart, figures, VSWR, impedance and distance to fault."""
 
-import io
 import textwrap
-import warnings
-from pathlib import Path
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,63 +12,29 @@ from reflectometer.analysis.distance import Profile
 from reflectometer.analysis.selection import thinned, trusted
 from reflectometer.analysis.summary import Summary
 from reflectometer.analysis.traces import TRACES, Trace
-from reflectometer.analysis.wording import typeset
-from reflectometer.errors import ReflectometerError
+from reflectometer.analysis.wording import flag_counts, typeset
 from reflectometer.estimation.reflection import rho_magnitude
 from reflectometer.gui import colours
+from reflectometer.gui.pictures import draw_picture
 
-KINDS = ("png", "svg", "pdf")
 _MOST_POINTS = 6000
 _MOST_MARKS = 50
-_STYLE = {
-    "font.size": 10,
-    "text.color": colours.INK,
-    "text.parse_math": False,  # A $ in a file's name is only a $.
-    "text.usetex": False,
-    "axes.edgecolor": colours.FAINT,
-    "axes.formatter.useoffset": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": colours.GRID,
-    "legend.fontsize": 9,
-    "legend.framealpha": 0.9,
-    "lines.linewidth": 1.8,
-    "svg.fonttype": "none",
-}
-
-
-def picture_kind(path: Path) -> str:
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in KINDS:
-        raise ReflectometerError(f"{path}: a picture's name must end in .png, .svg or .pdf")
-    return kind
 
 
 def render(summary: Summary, profile: Profile | None, title: str, kind: str) -> bytes:
-    """Return the picture file's content. A PNG is 1280 by 720."""
-    with rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(12.8, 7.2), dpi=100)
-        printable = "".join(letter if letter.isprintable() else "?" for letter in title)
-        figure.text(0.02, 0.955, printable[-100:], size=14, weight="bold")
-        _draw_smith(figure.add_axes((0.02, 0.22, 0.405, 0.72)), summary)
-        _write_figures(figure, summary)
-        grid = figure.add_gridspec(
-            3 if profile else 2,
-            left=0.505,
-            right=0.98,
-            bottom=0.075,
-            top=0.93,
-            hspace=0.42 if profile else 0.28,
-        )
-        _draw_vswr(figure.add_subplot(grid[0]), summary)
-        _draw_impedance(figure.add_subplot(grid[1]), summary)
-        if profile:
-            _draw_profile(figure.add_subplot(grid[2]), profile)
-        figure.align_ylabels()
-        content = io.BytesIO()
-        figure.savefig(content, format=kind, dpi=100)
-    return content.getvalue()
+    return draw_picture(lambda figure: _draw(figure, summary, profile), title, kind)
+
+
+def _draw(figure: Figure, summary: Summary, profile: Profile | None) -> None:
+    _draw_smith(figure.add_axes((0.02, 0.22, 0.405, 0.72)), summary)
+    _write_figures(figure, summary)
+    rows, gap = (3, 0.42) if profile else (2, 0.28)
+    grid = figure.add_gridspec(rows, left=0.505, right=0.98, bottom=0.075, top=0.93, hspace=gap)
+    _draw_vswr(figure.add_subplot(grid[0]), summary)
+    _draw_impedance(figure.add_subplot(grid[1]), summary)
+    if profile:
+        _draw_profile(figure.add_subplot(grid[2]), profile)
+    figure.align_ylabels()
 
 
 def _line(axes: Axes, rho: np.ndarray, colour: str, **style: object) -> None:
@@ -103,6 +65,8 @@ def _draw_smith(axes: Axes, summary: Summary) -> None:
 
 
 def _write_figures(figure: Figure, summary: Summary) -> None:
+    reasons = "\n".join(flag_counts(summary.points)[:3])
+    figure.text(0.505, 0.937, reasons, color=colours.FLAGGED, size=8, va="bottom")
     height = 0.185
     for heading, text in report.match_rows(summary):
         lines = textwrap.wrap(typeset(text), 50)
@@ -112,9 +76,10 @@ def _write_figures(figure: Figure, summary: Summary) -> None:
 
 
 def _draw_trace(axes: Axes, summary: Summary, trace: Trace) -> None:
-    points = summary.points[thinned(summary.points, _MOST_POINTS)]
+    kept = thinned(summary.points, _MOST_POINTS)
+    points = summary.points[kept]
     across, curves, flagged = abscissa(summary.points), trace.curves(points), points["flags"] != 0
-    x = across.positions[thinned(summary.points, _MOST_POINTS)]
+    x = across.positions[kept]
     usable = trusted(points)
     low, high = trace.limits(trace.curves(points[usable]), anchored=summary.swept)
     for curve, colour in zip(curves, colours.CURVES, strict=False):
@@ -122,7 +87,7 @@ def _draw_trace(axes: Axes, summary: Summary, trace: Trace) -> None:
         axes.fill_between(x, *edges, usable, color=colour, alpha=colours.BAND_OPACITY, lw=0)
         marker = "." if len(points) < 30 else ""
         axes.plot(x[usable], curve.value[usable], color=colour, marker=marker, label=curve.name)
-        crosses = np.clip(curve.value[flagged], low, high)
+        crosses = np.clip(np.nan_to_num(curve.value[flagged], nan=high), low, high)
         axes.plot(x[flagged], crosses, "x", color=colours.FLAGGED, clip_on=False)
     axes.set(xlabel=across.label, ylabel=trace.label, ylim=(low, high))
     if np.ptp(x) > 0:

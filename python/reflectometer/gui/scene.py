@@ -7,6 +7,7 @@ import numpy as np
 from reflectometer.analysis.history import History
 from reflectometer.analysis.selection import best_index, is_sweep
 from reflectometer.estimation.points import blank_points
+from reflectometer.estimation.reflection import rereference
 from reflectometer.gui.qt import QtCore
 
 MARKERS = 3
@@ -24,7 +25,7 @@ class Scene(QtCore.QObject):
         super().__init__()
         self.history = history
         self.points = blank_points(0)
-        self.reference = blank_points(0)
+        self.reference = self._held = blank_points(0)
         self.swept = False
         self._span: tuple[float, ...] = ()
         # Frequencies. Until it is placed, the first marker follows the lowest VSWR.
@@ -44,6 +45,11 @@ class Scene(QtCore.QObject):
         self._drawn = self.history.received
         self.points = self.history.shown()
         self.swept = is_sweep(self.points)
+        self.reference = self._held.copy()
+        if len(self.points):  # A file may be against another impedance.
+            held, z0 = self._held, self.points["z0"][-1]
+            self.reference["rho"], _ = rereference(held["rho"], held["z0"], z0)
+            self.reference["z0"] = z0
         self._best = best_index(self.points) if self.swept else 0
         self.changed.emit()
         self.markers_moved.emit()
@@ -59,7 +65,7 @@ class Scene(QtCore.QObject):
         self.markers_moved.emit()
 
     def hold(self, reference: np.ndarray) -> None:
-        self.reference = reference
+        self._held = reference
         self.refresh()
 
     def expect(self, start_hz: float, stop_hz: float) -> None:

@@ -39,7 +39,7 @@ class SweepPanel(QtWidgets.QGroupBox):
             "sweeping": button("Sweep", "Sweep once", lambda: self.send(run="once")),
             "continuous": button("Repeat", "Sweep until Stop", lambda: self.send(run="continuous")),
             "holding": button("Tune at", "Stay on one frequency, to adjust the load", self._tune),
-            "idle": button("Stop", "Switch the stimulus off", lambda: self.send(run="stop")),
+            "idle": button("Stop", "Switch the stimulus off", self._stop),
         }
         self.message = label(wrap=True)
         self._middle: float | None = None
@@ -78,16 +78,11 @@ class SweepPanel(QtWidgets.QGroupBox):
         self.message.setText(error or _STATES.get(self._state, self._state))
         tint(self.message, colours.FLAGGED if error else None)
         if error:  # What was typed stays, to be mended.
+            self._sent = {}
             return
         for key, field in self.fields.items():
-            hertz = key not in ("points", "level")
-            text = (
-                format_quantity(status[key], "Hz", 4 if key == "bandwidth" else 12)
-                if hertz
-                else f"{status[key]:.10g}"
-            )
             if not field.isModified() or field.text() == self._sent.get(key):
-                field.setText(text)
+                field.setText(_field_text(key, status[key]))
         self.log.setChecked(bool(status["log"]))
         self._middle = (status["start_hz"] + status["stop_hz"]) / 2
         self.suggest(self.suggestion)
@@ -97,5 +92,14 @@ class SweepPanel(QtWidgets.QGroupBox):
         for state, made in self.buttons.items():
             made.setChecked(state == self._state)
 
+    def _stop(self) -> None:
+        self.command.emit({"run": "stop"})  # Alone, so that a typing error cannot get it refused.
+
     def _tune(self) -> None:
         self.send(hold=(self.tuning.text() or self.tuning.placeholderText()).encode())
+
+
+def _field_text(key: str, value: float) -> str:
+    if key in ("points", "level"):
+        return f"{value:.10g}"
+    return format_quantity(value, "Hz", 4 if key == "bandwidth" else 12)

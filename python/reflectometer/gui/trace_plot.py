@@ -14,7 +14,7 @@ from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, tint
 from reflectometer.gui.scene import MARKERS, Scene
 
-_BAND_POINTS = 400
+_BAND_POINTS = 120
 _DOTTED = 30
 _PIN_ROOM = 18  # pixels above the trace, for a marker's number
 
@@ -55,11 +55,14 @@ class _Band(QtWidgets.QGraphicsPathItem):
         self.setPen(QtGui.QPen(Qt.NoPen))
 
     def draw(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        """Of many points, draw the envelope: Qt is slow to fill a jagged shape."""
         path, every = QtGui.QPainterPath(), 1 + len(x) // _BAND_POINTS
-        x, low, high = x[::every], low[::every], high[::every]
         for start, stop in runs(np.isfinite(x + low + high)):
-            xs, ys = x[start:stop], np.append(low[start:stop], high[start:stop][::-1])
-            path.addPath(pg.arrayToQPath(np.append(xs, xs[::-1]), ys))
+            groups = np.append(np.arange(start, stop - 1, every), stop - 1)
+            lows = np.minimum.reduceat(low[:stop], groups)
+            highs = np.maximum.reduceat(high[:stop], groups)
+            outline = np.append(x[groups], x[groups][::-1]), np.append(lows, highs[::-1])
+            path.addPath(pg.arrayToQPath(*outline))
         self.setPath(path)
 
 
@@ -151,7 +154,7 @@ class TraceWidget(Plot):
         nothing = Curve("", *np.full((3, len(x)), np.nan))
         for number, curve in enumerate([*curves, nothing][: len(self.lines)]):
             value = _near(curve.value, low, high)
-            self.lines[number].draw(good_x, value)
+            self.lines[number].draw(good_x, value, jagged=not self.scene.swept)
             self.bands[number].draw(good_x, *_near(np.array([curve.low, curve.high]), low, high))
             few = slice(len(x) if len(x) < _DOTTED else 0)
             scatter(self.dots[number], good_x[few], value[few])
