@@ -48,7 +48,7 @@ def reader(tmp_path):
 def test_the_commands_and_code_run_in_order(page, reader):
     blocks = BLOCK.finditer((ROOT / page).read_text())
     runnable = [block for block in blocks if block["language"] in RUNNERS and not block["excuse"]]
-    assert runnable
+    assert any(THIS_TEST.sub("", block["code"]).strip() for block in runnable), "nothing to run"
     for block in runnable:
         code = THIS_TEST.sub("", textwrap.dedent(block["code"]))
         result = reader([*RUNNERS[block["language"]], code])

@@ -72,7 +72,11 @@ def test_calibrate_sweep_read_a_marker_and_save(tmp_path):
         choose_file(window, "Save CSV", tmp_path / "after")
         choose_file(window, "Save picture", tmp_path / "after")
         choose_file(window, "Save", tmp_path / "calibration")
-        wait_for_text(window, "calibration.json")
+        wait_for_text(window.controls, "Saved")
+        choose_file(window, "Recall", tmp_path / "after.csv")
+        wait_for_text(window.controls, "after.csv")
+        choose_file(window, "Recall", tmp_path / "calibration.json")
+        wait_for_text(window.controls, "Loaded")
 
     use_window(
         view,
