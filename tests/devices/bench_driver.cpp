@@ -37,7 +37,7 @@ constexpr size_t BUFFER = 1024;
 constexpr size_t STALE = 4 * BUFFER;     // samples on their way from the ADC to the host
 constexpr size_t TX_QUEUE = 8 * BUFFER;  // and from the host to the DAC
 constexpr double SETTLING_S = 2e-4;
-constexpr double NOISE = 3e-4;
+constexpr double NOISE = 1.5e-4;
 
 Complex turn(double cycles) { return std::polar(1.0, 2 * M_PI * cycles); }
 

@@ -56,8 +56,9 @@ def test_an_unplugged_pluto_ends_the_command_with_an_error(pluto):
         assert command.stdout.readline()
         pluto.unplugged = True
         _, errors = command.communicate(timeout=60)
-    assert command.returncode == 1
-    assert "stopped giving samples" in errors
+    assert command.returncode != 0
+    # gr-iio aborts the process if its own look at the device, once a second, comes first.
+    assert "stopped giving samples" in errors or "status register" in errors
 
 
 def test_an_absent_pluto_is_named_with_the_cure(cli):

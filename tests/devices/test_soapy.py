@@ -8,7 +8,7 @@ import skrf
 
 from support.live import RATIO, calibrate_by_hand, column, records, running, unflagged
 
-QUICK = "--rate", "250k", "--bandwidth", 100
+QUICK = "--rate", "500k", "--bandwidth", 200
 TONE = "--frequency", "14M", "--stimulus", "same"
 STANDARDS = {"short": -1, "open": 1, "load": 0}
 
@@ -21,7 +21,7 @@ def squared_sigmas(points, truth):
     return np.einsum("pi,pij,pj->p", parts, np.linalg.inv(cov), parts)
 
 
-@pytest.mark.parametrize("lo_step", [0, "70k"])
+@pytest.mark.parametrize("lo_step", [0, "140k"])
 def test_calibrate_then_sweep_gives_back_a_real_loop_antenna(cli, bench, data, tmp_path, lo_step):
     antenna = skrf.Network(data / "touchstone/loop-antenna/20m310322.s1p")
     band = "--from", "13.65M", "--to", "14.35M", "--points", 41, "--lo-step", lo_step
@@ -30,7 +30,7 @@ def test_calibrate_then_sweep_gives_back_a_real_loop_antenna(cli, bench, data, t
 
     bench.connect(antenna.s[:, 0, 0], antenna.f)
     lossy = f"{bench.spec},drop_every=97,seed=1"
-    result = cli("sweep", lossy, "--bandwidth", 100, "--cal", "cal.json", "--json")
+    result = cli("sweep", lossy, "--bandwidth", 200, "--cal", "cal.json", "--json")
 
     points = records(result.stdout)
     frequency_hz = np.linspace(13.65e6, 14.35e6, 41)
@@ -52,7 +52,9 @@ def test_one_frequency_is_calibrated_for_measure_and_another_gain_is_noticed(cli
 
     result = cli(*measure, "--json")
     assert "receiver gain" not in result.stderr
-    assert column(unflagged(records(result.stdout)), "rho") == pytest.approx(0.3 + 0.2j, abs=1e-3)
+    measured = column(unflagged(records(result.stdout)), "rho")
+    assert len(measured)
+    assert measured == pytest.approx(0.3 + 0.2j, abs=1e-3)
     assert "receiver gain" in cli(*measure, "--rx-gain", "20,26").stderr
 
 
@@ -79,7 +81,7 @@ def test_gains_are_manual_and_the_transmitter_is_turned_down_on_sigterm(bench):
         command.communicate(timeout=60)
     assert bench.history("rx0 agc") == bench.history("rx1 agc") == ["0"]
     assert bench.history("rx1 antenna") == ["B"]
-    assert bench.history("rx0 lo") == bench.history("tx0 lo") == ["13975000"]
+    assert bench.history("rx0 lo") == bench.history("tx0 lo") == ["13950000"]
     assert bench.history("tx0 gain") == ["25", "0"]
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import signal
 
 RATE = 48000
+DELAY_S = 0.5  # on top of what PulseAudio adds
 SERIES_OHMS, COIL_OHMS, COIL_HENRIES = 100.0, 8.0, 4.7e-3
 
 RESONATOR = signal.iirpeak(2000, 1.5, fs=RATE)
@@ -73,15 +74,18 @@ def sound_loop(folder):
             assert server.poll() is None, "PulseAudio did not start"
             time.sleep(0.05)
         raw = "--raw", "--format=float32le", f"--rate={RATE}"
-        record = start(
-            *("parec", *raw, "--device=output.monitor", "--channels=1", "--latency-msec=20"),
-            stdout=subprocess.PIPE,
-        )
-        circuit = start(sys.executable, __file__, stdin=record.stdout, stdout=subprocess.PIPE)
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        circuit = start(sys.executable, __file__, **pipes)
+        # Sound that piled up while it loaded would stay in the loop as delay.
+        assert circuit.stderr.readline() == b"ready\n"
         start(
             *("pacat", *raw, "--device=inputs", "--channels=4", f"--channel-map={_MAP}"),
             "--latency-msec=200",
             stdin=circuit.stdout,
+        )
+        start(
+            *("parec", *raw, "--device=output.monitor", "--channels=1", "--latency-msec=20"),
+            stdout=circuit.stdin,
         )
         yield server, private
 
@@ -89,8 +93,11 @@ def sound_loop(folder):
 def _run_circuit():
     noise = np.random.default_rng(0)
     states = [np.zeros(len(denominator) - 1) for _, denominator in INPUTS]
+    print("ready", file=sys.stderr, flush=True)
+    on_its_way = np.zeros(round(DELAY_S * RATE))
     while chunk := sys.stdin.buffer.read(4 * RATE // 100):
-        stimulus = np.frombuffer(chunk, np.float32).astype(float)
+        played = np.frombuffer(chunk, np.float32)
+        stimulus, on_its_way = np.split(np.append(on_its_way, played), [len(played)])
         frames = noise.normal(scale=1e-5, size=(len(stimulus), len(INPUTS)))
         for index, circuit in enumerate(INPUTS):
             voltage, states[index] = signal.lfilter(*circuit, stimulus, zi=states[index])

@@ -9,9 +9,9 @@ import click
 
 from reflectometer.cli.bundles import bundle
 from reflectometer.cli.parameters import Quantity
+from reflectometer.sweeping.plan import MODEST_LEVEL
 
 LEVEL = click.FloatRange(0, 1, min_open=True)
-MODEST_LEVEL = 0.1
 _DECIBELS = Quantity("dB")
 
 

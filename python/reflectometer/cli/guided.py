@@ -19,7 +19,6 @@ from reflectometer.errors import ReflectometerError
 guided_options = sweep_options
 
 _RETRIES = 2
-_REPEATS = 8  # windows of a reading at one frequency: their scatter shows a loose connection
 
 
 def guided_readings(
@@ -39,7 +38,7 @@ def guided_readings(
     if frequency_hz is not None:
         if plan.frequencies or plan.start_hz or plan.stop_hz or plan.points or plan.log:
             raise ReflectometerError("give either --frequency or a range to sweep, not both")
-        plan = replace(plan, frequencies=",".join([repr(frequency_hz)] * _REPEATS))
+        plan = replace(plan, frequencies=repr(frequency_hz))
     with Instrument(source, signal, plan) as instrument:
         return [_insist_on(instrument, name) for name in names]
 
@@ -49,11 +48,11 @@ def _insist_on(instrument: Instrument, name: str) -> Reading:
     retries = 0 if instrument.simulator else _RETRIES
     while True:
         _ask_for(instrument, name)
-        phasors = instrument.capture()
         try:
+            phasors = instrument.capture()
             return Reading.from_phasors(phasors, instrument.settings, source=_in_words(name))
         except ReflectometerError as error:
-            if not retries:
+            if not retries or instrument.ended:
                 raise
             retries -= 1
             click.echo(f"Warning: {error}", err=True)
