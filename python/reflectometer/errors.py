@@ -1,6 +1,11 @@
 """What the product raises and warns with. Each message names the cause and, if known, the cure."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class ReflectometerError(ValueError):
@@ -12,4 +17,18 @@ class ReflectometerWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, ReflectometerWarning, stacklevel=3)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, ReflectometerWarning, stacklevel=3)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings. `warnings.catch_warnings` would take other threads' too."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from reflectometer.blocks.base import setter
 from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell
 from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
+from reflectometer.blocks.reflection import reference
 from reflectometer.blocks.solving import SolverSetters, Solving
-from reflectometer.calibration.reference import check_z0
 from reflectometer.estimation.averaging import Averager
 from reflectometer.estimation.consistency import DRIFT_TOLERANCE
 from reflectometer.estimation.phasors import Phasors
@@ -52,6 +53,7 @@ class Analyzer(DemodulatingShell, SolverSetters):
             sample_rate=sample_rate,
             complex_input=complex_input,
         )
+        self._z0, self._averager = reference(z0), Averager(average)
         kernel = DemodulatingKernel(
             "Analyzer",
             POINT_SIGNATURE,
@@ -65,12 +67,12 @@ class Analyzer(DemodulatingShell, SolverSetters):
         kernel.message_input("calibration", self._solving.calibrate)
         self._outputs = PointOutputs(kernel)
         super().__init__(kernel, ["calibration"], [RECORDS])
-        self.set_z0(z0)
-        self.set_average(average)
 
+    @setter
     def set_z0(self, z0: float | None) -> None:
-        self._z0 = None if z0 is None else check_z0(z0)
+        self._z0 = reference(z0)
 
+    @setter
     def set_average(self, average: int) -> None:
         self._averager = Averager(average)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reflectometer.blocks.base import setter
 from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.blocks.streams import POINTS, as_records
@@ -14,6 +15,7 @@ class Averager(Shell):
     def __init__(self, count: int) -> None:
         super().__init__(_AveragerKernel(count), messages_out=[RECORDS])
 
+    @setter
     def set_count(self, count: int) -> None:
         self._kernel.averager = averaging.Averager(count)
 

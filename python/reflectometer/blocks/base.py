@@ -1,6 +1,8 @@
 """What every Python block needs to be safe: GNU Radio hangs or aborts on a stray exception."""
 
+import functools
 import logging
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -22,6 +24,22 @@ _blocks: list["Block"] = []
 
 def failed_blocks() -> list["Block"]:
     return [block for block in _blocks if block.failure is not None]
+
+
+def setter(method: Callable[..., None]) -> Callable[..., None]:
+    """Mark a live setter. A bad value raises, except under Qt, where that ends the program."""
+
+    @functools.wraps(method)
+    def guarded(block: Any, *args: Any, **options: Any) -> None:
+        try:
+            method(block, *args, **options)
+        except ReflectometerError as error:
+            qt = sys.modules.get("PyQt5.QtCore")
+            if qt is None or not qt.QThread.currentThread().loopLevel():
+                raise
+            log.warning("%s keeps its setting: %s", block.name(), error)
+
+    return guarded
 
 
 class Block(gr.basic_block):

@@ -1,7 +1,6 @@
 """Calibrating a running flowgraph, by messages."""
 
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -18,7 +17,7 @@ from reflectometer.calibration.reference import check_z0
 from reflectometer.calibration.solved import Calibration
 from reflectometer.calibration.solving import UNKNOWN
 from reflectometer.calibration.summary import summary_lines
-from reflectometer.errors import ReflectometerError, ReflectometerWarning
+from reflectometer.errors import ReflectometerError, collecting_warnings
 from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.settings import whole_number
 from reflectometer.formats.calibration_file import calibration_bytes
@@ -182,13 +181,11 @@ class Calibrator(Block):
             self.send("calibration", calibration_bytes(calibration))
 
     def _report(self, action: Callable[[], _Outcome]) -> None:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ReflectometerWarning)
+        with collecting_warnings() as remarks:
             try:
                 state, message = action()
             except ReflectometerError as error:
                 state, message = "error", str(error)
-        remarks = [str(one.message) for one in caught if one.category is ReflectometerWarning]
         for remark in [*remarks, message] if state == "error" else remarks:
             log.warning("%s: %s", self.name(), remark)
         status = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer.blocks.base import WORK_DONE, Block
+from reflectometer.blocks.base import WORK_DONE, Block, setter
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import whole_number
 from reflectometer.formats.recordings import Recording, open_recording
@@ -62,6 +62,7 @@ class RecordingSource(Block):
         with self.mutex:
             self._repeat = repeat
 
+    @setter
     def set_skip(self, skip: int) -> None:
         """Go to this sample now, and at each repeat."""
         with self.mutex:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reflectometer.blocks.base import setter
 from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.blocks.streams import WAVE_SIGNATURE, unpack_waves
@@ -17,17 +18,20 @@ class Reflection(Shell):
     """
 
     def __init__(self, *, z0: float | None = None) -> None:
-        super().__init__(_ReflectionKernel(), messages_out=[RECORDS])
-        self.set_z0(z0)
+        super().__init__(_ReflectionKernel(reference(z0)), messages_out=[RECORDS])
 
+    @setter
     def set_z0(self, z0: float | None) -> None:
-        self._kernel.z0 = None if z0 is None else check_z0(z0)
+        self._kernel.z0 = reference(z0)
+
+
+def reference(z0: float | None) -> float | None:
+    return None if z0 is None else check_z0(z0)
 
 
 class _ReflectionKernel(Kernel):
-    z0: float | None = None
-
-    def __init__(self) -> None:
+    def __init__(self, z0: float | None) -> None:
+        self.z0 = z0
         super().__init__("Reflection", WAVE_SIGNATURE, POINT_SIGNATURE)
         self._outputs = PointOutputs(self)
 

@@ -11,7 +11,7 @@ import numpy as np
 import pmt
 
 from reflectometer import limits
-from reflectometer.blocks.base import Block
+from reflectometer.blocks.base import Block, setter
 from reflectometer.blocks.retuning import RETUNE_TAG, retune_frequency
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import SignalSettings, whole_number
@@ -95,6 +95,7 @@ class SimulatedMultiport(Block):
         """Return what a perfect instrument would read now, against 50 ohm."""
         return self._multiport.load(np.asarray(frequency_hz, float))
 
+    @setter
     def set_load(self, load: Load | complex | str | PathLike) -> None:
         self._device = as_load(load)
         self.substitute(None)
@@ -105,16 +106,20 @@ class SimulatedMultiport(Block):
         with self.mutex:
             self._multiport.connect(connected)
 
+    @setter
     def set_if_hz(self, if_hz: float) -> None:
         self._check_if(if_hz)
         self._tone = replace(self._tone, if_hz=if_hz)
 
+    @setter
     def set_level(self, level: float) -> None:
         self._tone = replace(self._tone, level=level)
 
+    @setter
     def set_frequency_hz(self, frequency_hz: float) -> None:
         self._tone = replace(self._tone, frequency_hz=frequency_hz)
 
+    @setter
     def set_impairments(self, **changes: Any) -> None:
         with self.mutex:
             self._multiport.impair(replace(self._multiport.impairments, **changes))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer.blocks.base import Block
+from reflectometer.blocks.base import Block, setter
 from reflectometer.blocks.streams import runs
 from reflectometer.estimation.gains import Gains
 from reflectometer.estimation.phasors import Phasors
@@ -55,11 +55,13 @@ class SolverSetters:
     _kernel: Block
     _solving: Solving
 
+    @setter
     def set_calibration(self, calibration: Any) -> None:
         """Take a `Calibration` or the path of one, from the next window on."""
         loaded = as_calibration(calibration)  # Reading a file must not hold the stream up.
         with self._kernel.mutex:
             self._solving.calibrate(loaded)
 
+    @setter
     def set_drift_tolerance(self, drift_tolerance: float) -> None:
         self._solving.solver.set_drift_tolerance(drift_tolerance)

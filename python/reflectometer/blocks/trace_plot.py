@@ -2,6 +2,7 @@
 
 from reflectometer.analysis.history import DEFAULT_LENGTH
 from reflectometer.analysis.traces import check_quantity
+from reflectometer.blocks.base import setter
 from reflectometer.blocks.display import Display
 from reflectometer.gui.trace_plot import TraceWidget
 
@@ -15,5 +16,6 @@ class TracePlot(Display):
         super().__init__("Trace Plot", history)
         self.widget = TraceWidget(self.scene, check_quantity(quantity), str(title))
 
+    @setter
     def set_quantity(self, quantity: str) -> None:
         self._set("quantity", check_quantity(quantity))

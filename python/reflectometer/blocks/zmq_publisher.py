@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer.blocks.base import Block
+from reflectometer.blocks.base import Block, setter
 from reflectometer.blocks.streams import POINTS, as_records
 from reflectometer.estimation.settings import whole_number
 from reflectometer.formats.records import DEFAULT_NAME
@@ -46,6 +46,7 @@ class ZmqPublisher(Block):
         self._bind(full_endpoint(endpoint), name)
         atexit.register(self.release)
 
+    @setter
     def set_name(self, name: str) -> None:
         with self.mutex:
             self._publisher.name = check_name(name)

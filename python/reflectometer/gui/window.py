@@ -1,6 +1,5 @@
 """The analyser's window: the widgets around one scene, a tool bar and a status line."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,7 @@ import numpy as np
 
 from reflectometer.analysis import wording
 from reflectometer.analysis.selection import in_order
-from reflectometer.errors import ReflectometerError, ReflectometerWarning
+from reflectometer.errors import ReflectometerError, collecting_warnings
 from reflectometer.estimation.flags import Flag
 from reflectometer.formats.atomic import write_atomically
 from reflectometer.formats.results import read_points, write_points
@@ -159,8 +158,7 @@ class Window(QtWidgets.QMainWindow):
 
     def _try(self, action: Callable[[Path], str], path: Path) -> None:
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", ReflectometerWarning)
+            with collecting_warnings() as doubts:
                 done = action(path)
         except (ReflectometerError, OSError) as error:
             self.say(str(error), alarm=True)
@@ -172,7 +170,6 @@ class Window(QtWidgets.QMainWindow):
             box.setAttribute(Qt.WA_DeleteOnClose)
             box.open()
         else:
-            doubts = [str(one.message) for one in caught if one.category is ReflectometerWarning]
             self.say(" ".join([done, *doubts]), alarm=bool(doubts))
 
     def _hold(self) -> None:
