@@ -22,6 +22,7 @@ from reflectometer.simulation.taps import unequal_taps
 RATE, RHO, NOISE, ROUNDS = 1e6, 0.3 - 0.4j, 1e-3, 5
 PERIOD, CYCLES = 100_003, 12_500  # of the repeating sources; no window divides it
 SAMPLES = 2**29  # in one run, over all channels
+STOCK_MOST_TAPS = 2**16  # The stock filter crashes with 2^20.
 CASES = [
     *(f"{n}x{k}{iq}" for iq in ("", "iq") for k in (1024, 16384, 64) for n in (2, 4, 8)),
     *(f"{case}{iq}" for iq in ("", "iq") for case in ("32x1024", f"4x{2**20}")),
@@ -44,6 +45,13 @@ class Case:
         self.signal = (signal if self.iq else signal.real).tolist()
         self.if_hz, self.size = RATE * CYCLES / PERIOD, 8 if self.iq else 4
         self.length = SAMPLES // self.channels // (4 if self.window < 256 else 1)
+
+    def sources(self, graph, length):
+        kind = blocks.vector_source_c if self.iq else blocks.vector_source_f
+        heads = [blocks.head(self.size, length) for _ in self.signal]
+        for samples, head in zip(self.signal, heads, strict=True):
+            graph.connect(kind(samples, True), head)
+        return heads
 
     def limit(self, graph, sources):
         for source in sources:
@@ -70,10 +78,7 @@ class Case:
     def rate(self, wire):
         """Return million samples a second, after checking the answers."""
         graph, sink = gr.top_block(), blocks.vector_sink_c()
-        sources = [blocks.head(self.size, self.length) for _ in self.signal]
-        for samples, head in zip(self.signal, sources, strict=True):
-            kind = blocks.vector_source_c if self.iq else blocks.vector_source_f
-            graph.connect(kind(samples, True), head)
+        sources = self.sources(graph, self.length)
         if last := wire(graph, sources):
             graph.connect(last, sink)
         start = time.perf_counter()
@@ -93,7 +98,11 @@ def main(names):
     for name in names:
         channels, window, iq = re.fullmatch(r"(\d+)x(\d+)(iq)?", name).groups()
         case = Case(int(channels), int(window), bool(iq))
-        rounds = [(case.rate(case.stock), case.rate(case.ours)) for _ in range(ROUNDS)]
+        stock_works = case.window <= STOCK_MOST_TAPS
+        rounds = [
+            (case.rate(case.stock) if stock_works else np.nan, case.rate(case.ours))
+            for _ in range(ROUNDS)
+        ]
         stock, ours = map(statistics.median, zip(*rounds, strict=True))
         ratio = statistics.median(ours / stock for stock, ours in rounds)
         rates = f"{case.rate(case.limit):7.0f}{stock:7.0f}{ours:7.0f}{ratio:7.2f}"

@@ -100,6 +100,8 @@ def test_recorded_samples_replay_to_the_same_result(cli, source):
     assert len(first) == 40
     for one, other in zip(first, again, strict=True):
         assert one.pop("time") == pytest.approx(other.pop("time"), rel=0, abs=1e-5)
+        # R and X share one rounding error, however small either is.
+        assert complex(*one.pop("z")) == pytest.approx(complex(*other.pop("z")), 1e-12)
         assert one == {key: pytest.approx(value, 1e-12, 1e-15) for key, value in other.items()}
 
 

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from reflectometer import Calibration
+from reflectometer import Calibration, ReflectometerWarning
 from support.signals import FOUR_TAPS, Bench
 
 
@@ -40,7 +40,8 @@ def test_frequencies_where_the_taps_are_nearly_singular_are_named(cli, tmp_path)
     # Two probes on a line, half a wavelength apart at 120 MHz and a little lossy.
     incident = np.exp(-np.outer(frequency / 120e6 * (1j * np.pi + 0.02), [0, 1]))
     readings = {rho: rho / incident + incident for rho in (-1, 1, 0)}
-    Calibration.from_readings(readings, frequency_hz=frequency).save(tmp_path / "probes.json")
+    with pytest.warns(ReflectometerWarning, match="nearly the same"):
+        Calibration.from_readings(readings, frequency_hz=frequency).save(tmp_path / "probes.json")
     result = cli("accuracy", "--cal", "probes.json", "--vswr", "2", "--snr", "40", "--trials", 500)
     assert "nearly singular at 117 MHz to 123 MHz" in result.stderr
     assert "2 taps at 100 MHz" in result.stdout

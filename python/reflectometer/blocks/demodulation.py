@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks
 
+from reflectometer.blocks.base import setter
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.settings import SignalSettings
 
-_BUFFER_BYTES = 2**24  # upstream, over all channels
-_LEAST_BUFFER = 2**16  # samples a channel
+# Upstream, over all channels: a call's fixed cost is worth a million samples. A recording gets
+# less, so that a long one takes hardly more memory than a short one.
+_BUFFER_BYTES, _RECORDING_BUFFER_BYTES = 2**26, 2**23
+_BUFFER_WINDOWS = 2**15  # More in one call gain nothing.
 _SURE_TO_FIT = 512  # samples that any buffer holds; asking for more could end the flowgraph
-_POLL_SECONDS = 0.002
+_PACE = 0.004  # seconds from one call to the next, unless the buffer is filling up
+_SILENCE = 0.5  # seconds without samples, after which a live input counts as ended
 
 
 class DemodulatingKernel(Kernel):
@@ -42,11 +46,15 @@ class DemodulatingKernel(Kernel):
         self._start_time, self._look_ahead = start_time, look_ahead
         super().__init__(name, [settings.sample_type] * settings.channels, out_sig)
         sample_size = np.dtype(settings.sample_type).itemsize
+        room = _RECORDING_BUFFER_BYTES if look_ahead else _BUFFER_BYTES
+        buffer = min(room // (settings.channels * sample_size), _BUFFER_WINDOWS * settings.window)
+        self._half_buffer = 2 ** (buffer.bit_length() - 2)
         # A small rate makes GNU Radio enlarge the upstream buffers, without holding samples back.
-        buffer = max(_BUFFER_BYTES // (settings.channels * sample_size), _LEAST_BUFFER)
-        self.set_relative_rate(1, 2 ** (buffer.bit_length() - 2))
-        # A Python block is not told that its input has ended, but it can ask another reader.
-        self.end_marker = blocks.null_sink(sample_size)
+        self.set_relative_rate(1, self._half_buffer)
+        # A Python block is not told that its input has ended, but it can ask another reader. That
+        # costs a third of the speed, so only recordings get one.
+        self.end_marker = blocks.null_sink(sample_size) if look_ahead else None
+        self._last_input = -math.inf
         self._next_settings: SignalSettings | None = None
         self.message_input("frequency", self._on_frequency)
 
@@ -64,21 +72,36 @@ class DemodulatingKernel(Kernel):
         # While windows are held back, keep being called, to notice the end of the input.
         return 0 if self._demodulator.holding else min(self._demodulator.missing, _SURE_TO_FIT)
 
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        count = min(map(len, inputs))
+        early = self._last_input + _PACE - time.monotonic()
+        if count < self._half_buffer and early > 0 and not self.backlog:
+            time.sleep(early)  # Outside the mutex, so that setters need not wait.
+            return 0
+        if count:
+            self._last_input = time.monotonic()
+        return super().general_work(inputs, outputs)
+
     def convert(self, inputs: list[np.ndarray]) -> int:
         if self._next_settings not in (None, self._demodulator.settings):
             self._restart(self.settings)
         demodulator, count = self._demodulator, len(inputs[0])
         if not count:
-            marker = self.end_marker.detail()
-            if marker.done() and marker.nitems_read(0) <= self.nitems_read(0):
+            if self._input_has_ended():
                 self._label(demodulator.flush())
             else:
-                time.sleep(_POLL_SECONDS)
+                time.sleep(_PACE)
             return 0
         if count >= demodulator.missing:  # Leave a partial window where it is: no copy is needed.
             count -= (count - demodulator.missing) % demodulator.settings.window
         self._label(demodulator.process([samples[:count] for samples in inputs]))
         return count
+
+    def _input_has_ended(self) -> bool:
+        if self.end_marker is None:
+            return time.monotonic() > self._last_input + _SILENCE
+        marker = self.end_marker.detail()
+        return bool(marker.done() and marker.nitems_read(0) <= self.nitems_read(0))
 
     def _restart(self, settings: SignalSettings) -> None:
         old = self._demodulator
@@ -122,26 +145,34 @@ class DemodulatingShell(Shell):
         messages_out: Sequence[str] = (),
     ) -> None:
         super().__init__(kernel, ["frequency", *messages_in], messages_out)
-        for port in range(kernel.settings.channels):
-            self.connect((self, port), (kernel.end_marker, port))
+        if kernel.end_marker is not None:
+            for port in range(kernel.settings.channels):
+                self.connect((self, port), (kernel.end_marker, port))
 
+    @setter
     def set_sample_rate(self, sample_rate: float) -> None:
         self._kernel.change(sample_rate=sample_rate)
 
+    @setter
     def set_if_hz(self, if_hz: float | None) -> None:
         self._kernel.change(if_hz=if_hz)
 
+    @setter
     def set_window(self, window: int) -> None:
         self._kernel.change(window=window)
 
+    @setter
     def set_harmonics(self, harmonics: int | None) -> None:
         self._kernel.change(harmonics=harmonics)
 
+    @setter
     def set_track(self, track: bool) -> None:
         self._kernel.change(track=track)
 
+    @setter
     def set_clip_level(self, clip_level: float) -> None:
         self._kernel.change(clip_level=clip_level)
 
+    @setter
     def set_frequency_hz(self, frequency_hz: float | None) -> None:
         self._kernel.frequency_hz = checked_frequency(frequency_hz)

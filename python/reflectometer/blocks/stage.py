@@ -9,7 +9,7 @@ from gnuradio import blocks, gr
 
 from reflectometer.blocks.base import Block
 
-_CHUNK = 4096  # items that an output buffer should hold, since every Python call is costly
+_CHUNK = 2**14  # items that an output buffer should hold, since every Python call is costly
 _MOST_BYTES = 2**22
 
 
@@ -33,9 +33,14 @@ class Kernel(Block):
             self._queue.append(outputs)
 
     @property
+    def backlog(self) -> int:
+        """How many items wait for room in the output buffers."""
+        return sum(len(outputs[0]) for outputs in self._queue)
+
+    @property
     def emitted(self) -> int:
         """The index that the next item passed to `emit` will have in the output streams."""
-        return int(self.nitems_written(0)) + sum(len(outputs[0]) for outputs in self._queue)
+        return int(self.nitems_written(0)) + self.backlog
 
     def wanted(self) -> int:
         """Return how many input items are worth a call."""

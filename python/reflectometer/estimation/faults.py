@@ -5,34 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.settings import SignalSettings
 
 # A little above the rounding noise of 16 bits, as a variance a sample. A quieter signal is taken to
 # be simulated, and there a constant channel is a perfect match and two equal ones are an open.
 REAL_NOISE = 2e-5**2
 
 
-def clipped(channels: Sequence[np.ndarray], settings: SignalSettings) -> np.ndarray:
-    """Return the windows in which any channel reaches the clip level."""
-    found = np.zeros(len(channels[0]), bool)
-    level = np.float32(settings.clip_level)
-    if 0 < level < np.inf:
-        for windows in channels:
-            parts = windows.view(np.float32)  # I and Q have a converter each.
-            # One pass over all the windows is several times faster than a pass over each.
-            if not (parts.max() < level and parts.min() > -level):
-                found |= (parts.max(axis=1) >= level) | (parts.min(axis=1) <= -level)
-    return found
+def mark_clipped(windows: np.ndarray, clip_level: float, clipped: np.ndarray) -> None:
+    """Set `clipped` for each of the (W, K) windows that reaches the level."""
+    if 0 < clip_level < np.inf:
+        parts, level = windows.view(np.float32), np.float32(clip_level)  # I and Q clip separately.
+        # One pass over all the windows is several times faster than a pass over each.
+        if not (parts.max() < level and parts.min() > -level):
+            clipped |= (parts.max(axis=1) >= level) | (parts.min(axis=1) <= -level)
 
 
-def dead_channels(channels: Sequence[np.ndarray]) -> np.ndarray:
-    """Return a bit for each channel that is constant through a window."""
+def dead_channels(channels: Sequence[np.ndarray], quiet: np.ndarray) -> np.ndarray:
+    """Return a bit for each channel that is constant, looking only at the (N, W) quiet windows."""
     bits = np.zeros(len(channels[0]), np.uint32)
-    for index, windows in enumerate(channels):
-        suspects = np.flatnonzero(windows[:, 0] == windows[:, -1])
-        if len(suspects):
-            constant = (windows[suspects] == windows[suspects, :1]).all(axis=1)
-            bits[suspects[constant]] |= np.uint32(1 << index)
+    for index in np.flatnonzero(quiet.any(axis=1)):
+        windows, suspects = channels[index], np.flatnonzero(quiet[index])
+        suspects = suspects[windows[suspects, 0] == windows[suspects, -1]]
+        constant = (windows[suspects] == windows[suspects, :1]).all(axis=1)
+        bits[suspects[constant]] |= np.uint32(1 << index)
     return bits
 
 

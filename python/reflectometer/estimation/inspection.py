@@ -45,14 +45,13 @@ def inspect(
 
     If the windows stand `alone`, each gets its own.
     """
-    fit = model.fit(channels)
+    fit, clipped = model.fit(channels)
     with np.errstate(invalid="ignore", over="ignore"):
         guard_power = mean_power(fit.guards)
     # One sample that is not finite spreads to every term of its window.
     non_finite = ~np.isfinite(guard_power.sum(axis=0))
     if non_finite.any():
         fit.values[..., non_finite], guard_power[:, non_finite] = 0, 0
-    clipped = faults.clipped(channels, model.settings)
     if alone:
         noise = NoiseModel(fit, alone=True)
     elif noise is None:
@@ -62,9 +61,12 @@ def inspect(
     silent = noise.silent(levels) & ~non_finite
     dead = np.zeros(len(fit), np.uint32)
     identical = np.zeros(len(fit), bool)
-    real = noise.loudest > faults.REAL_NOISE * model.unit_variance
+    real_noise = faults.REAL_NOISE * model.unit_variance
+    real = noise.loudest > real_noise
     if len(channels) > 1 and real.any():
-        dead = faults.dead_channels(channels) * (real & ~silent)
+        # A constant leaves the guards empty, provided that DC is fitted.
+        quiet = guard_power < (real_noise / 100 if 0 in model.fitted else np.inf)
+        dead = faults.dead_channels(channels, quiet) * (real & ~silent)
         identical = faults.identical_channels(guard_power) & real
     flags = faults.as_flags(
         (non_finite, Flag.NON_FINITE),

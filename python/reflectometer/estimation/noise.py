@@ -86,7 +86,7 @@ class NoiseModel:
         self.signal_limit = channels * ratio_limit(2 * channels, int(pooled_dof.min()))
         self.above_rounding = channels > _INAUDIBLE * self.signal
         self.usual, self.limit = np.ones((3, 1)), np.full((3, 1), np.inf)  # of Levels.unrest
-        self.offset_scatter = 0.0
+        self.offset_scatter = self.own_spread = 0.0
         if not alone:
             self._learn_spread(self.levels(fit, guard_power), channels, guards)
 
@@ -144,6 +144,7 @@ class NoiseModel:
 
     def _learn_spread(self, seen: Levels, channels: int, guards: int) -> None:
         spare = max(channels - 1, 1)
+        self.own_spread = _spread(seen.own)
         self.usual = np.maximum(_mean(seen.unrest), np.vstack([1, 0.5, _SLOPE_NOISE * spare]))
         dofs = (2 * guards * spare, 2 * guards, 2 * spare)
         self.limit = self.usual * [[_limit(*each)] for each in zip(seen.unrest, dofs, strict=True)]
@@ -175,9 +176,12 @@ def _pull_together(variance: np.ndarray, dof: int) -> tuple[np.ndarray, np.ndarr
     return np.exp(centre + kept * (logs - centre)), kept
 
 
+def _spread(seen: np.ndarray) -> float:
+    """Return the relative variance of a level, taken to be wide until shown otherwise."""
+    return float(np.sum((seen / (seen.mean() + _TINY) - 1) ** 2) + 2) / (len(seen) + 3)
+
+
 def _limit(seen: np.ndarray, white_dof: int) -> float:
     """Return a glitch threshold. Leaked rumble moves all guards together, so measure the spread."""
-    relative = seen / (seen.mean() + _TINY)
-    spread = (np.sum((relative - 1) ** 2) + 2) / (len(seen) + 3)  # wide until shown otherwise
-    dof = min(max(2 / float(spread), 1), white_dof)
+    dof = min(max(2 / _spread(seen), 1), white_dof)
     return ratio_limit(dof, max(dof * len(seen), min(white_dof, 8)))

@@ -10,7 +10,7 @@ from reflectometer.estimation.faults import as_flags
 from reflectometer.estimation.flags import Flag
 from reflectometer.estimation.gains import Gains
 from reflectometer.estimation.least_squares import apply, estimator
-from reflectometer.estimation.noise_scale import NoiseScale
+from reflectometer.estimation.noise_scale import NoiseScale, Probe
 from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.points import pack_cov
 from reflectometer.estimation.statistics import power, residual_limit
@@ -32,6 +32,7 @@ class Solver:
     def __init__(self, drift_tolerance: float = DRIFT_TOLERANCE) -> None:
         self.set_drift_tolerance(drift_tolerance)
         self._noise_scale = NoiseScale()
+        self._weighting: _Weighting | None = None
 
     def set_drift_tolerance(self, drift_tolerance: float) -> None:
         if not 0 <= drift_tolerance < 1:
@@ -47,13 +48,15 @@ class Solver:
         labels = phasors.labels
         labels["z0"] = gains.z0
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            matrix, cov = estimator(gains, phasors.cov)
-            a, b = apply(matrix, phasors.u)
-            scale = self._noise_scale(phasors, gains)
-            waves = Waves(labels, a, b, cov, scale, gains.error_cov, phasors.turns)
+            if self._weighting is None or not self._weighting.fits(phasors, gains):
+                self._weighting = _Weighting(phasors, gains)
+            weighting = self._weighting
+            a, b = apply(weighting.matrix, phasors.u)
+            scale = self._noise_scale(phasors, weighting.probe)
+            waves = Waves(labels, a, b, weighting.cov, scale, gains.error_cov, phasors.turns)
             if channels > 2:
-                self._check(waves, phasors, gains)
-            noise = np.nan_to_num(waves.cov[..., 2, 2] + waves.cov[..., 3, 3]) * scale
+                self._check(waves, phasors, gains, weighting.noise)
+            noise = np.fmax(waves.cov[..., 2, 2] + waves.cov[..., 3, 3], 0) * scale
             finite = np.isfinite(waves.a + waves.b)
             labels["flags"] |= as_flags(
                 (finite & (power(waves.b) <= residual_limit(1) * noise), Flag.NO_SIGNAL),
@@ -62,20 +65,33 @@ class Solver:
             )
         return waves
 
-    def _check(self, waves: Waves, phasors: Phasors, gains: Gains) -> None:
+    def _check(self, waves: Waves, phasors: Phasors, gains: Gains, noise: np.ndarray) -> None:
         labels = waves.labels
-        variance, pseudo = moments(pack_cov(phasors.cov))
-        # Taking the long axis of each tap's ellipse errs towards silence.
-        noise = np.atleast_2d(np.nan_to_num(variance + np.abs(pseudo))).T * np.maximum(
-            waves.scale, 1
+        noise = noise * np.where(
+            labels["flags"] & _WITHOUT_TONE, np.inf, np.maximum(waves.scale, 1)
         )
-        noise = np.where(labels["flags"] & _WITHOUT_TONE, np.inf, noise)
         inconsistent, faulty = check_taps(
             phasors.u.T, noise, (waves.a, waves.b), gains, self.drift_tolerance
         )
         labels["flags"] |= as_flags((inconsistent, Flag.INCONSISTENT))
         if faulty is not None:
             _leave_out(faulty.T, waves, phasors, gains)
+
+
+class _Weighting:
+    """What follows from the gains and the phasors' covariance, which both change rarely."""
+
+    def __init__(self, phasors: Phasors, gains: Gains) -> None:
+        self._gains, self._phasor_cov = gains, phasors.cov
+        self.matrix, self.cov = estimator(gains, phasors.cov)
+        variance, pseudo = moments(pack_cov(phasors.cov))
+        # (N, 1 or W). Taking the long axis of each tap's ellipse errs towards silence.
+        self.noise = np.atleast_2d(np.fmax(variance + np.abs(pseudo), 1e-300)).T
+        shared = self.cov.ndim == 2 and phasors.guards is not None
+        self.probe = Probe(gains, variance) if shared else None
+
+    def fits(self, phasors: Phasors, gains: Gains) -> bool:
+        return gains is self._gains and np.array_equal(phasors.cov, self._phasor_cov)
 
 
 def _leave_out(faulty: np.ndarray, waves: Waves, phasors: Phasors, gains: Gains) -> None:

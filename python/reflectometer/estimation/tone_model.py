@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.faults import mark_clipped
 from reflectometer.estimation.guards import guard_columns, whitener_of
 from reflectometer.estimation.phasors import GUARDS
 from reflectometer.estimation.segments import Segments
@@ -19,6 +20,7 @@ from reflectometer.estimation.terms import nuisance_terms
 _SLOPE_CYCLES, _SLOPE_COST = 3, 1.02  # With fewer cycles the slope would crowd out the guards.
 _NEW_TERM = 1e-7  # the share of its energy that a column must add to the rest
 _MOST_SPURS = 10
+_PIECE_BYTES, _PIECE_WINDOWS = 2**20, 512
 _QUARTILE_SQUARE = 0.1015  # the lower quartile of a unit Gaussian's square
 
 
@@ -68,7 +70,9 @@ class ToneModel:
         self._segments = Segments(settings.window, frequency, settings.complex_input, guards + 2)
         cycles = abs(frequency) * settings.window
         # Real noise varies with frequency, so a low IF gets only the few guards that are near it.
-        guards = min(guards, max(2 * int(cycles / 3), 3), max(self._segments.size // 6, 1))
+        # Short windows come quickly, and need fewer each.
+        useful = min(guards, 2 * int(cycles / 3), guards * settings.window // 96)
+        guards = min(max(useful, 3), max(self._segments.size // 6, 1))
 
         terms, costs = nuisance_terms(settings, frequency, self.spurs, self._segments.size)
         columns = self._segments.tones(np.append(frequency, terms))
@@ -91,7 +95,7 @@ class ToneModel:
         self.slope_noise = float(np.sum(slope**2)) / self.unit_variance  # against the tone's
         beside = guard_columns(self._segments, frequency, self._span, guards, self.tracks)
         beside *= np.sqrt(self.unit_variance / 2)
-        self._rows = np.concatenate([tone, slope, beside], axis=1).T.copy()
+        self._columns = np.ascontiguousarray(np.concatenate([tone, slope, beside], axis=1))
 
     @property
     def if_hz(self) -> float:
@@ -108,14 +112,21 @@ class ToneModel:
         spurs = np.where(harmonic, orders.round() * frequency, self.spurs)
         return ToneModel(self.settings, frequency, spurs.tolist())
 
-    def fit(self, channels: Sequence[np.ndarray]) -> Fit:
-        """Fit each channel's (W, K) windows."""
-        values = np.empty((len(channels), len(self._rows) // 2, len(channels[0])), complex)
+    def fit(self, channels: Sequence[np.ndarray]) -> tuple[Fit, np.ndarray]:
+        """Fit each channel's (W, K) windows. Also return which of them reach the clip level."""
+        count = len(channels[0])
+        values = np.empty((len(channels), self._columns.shape[1] // 2, count), complex)
+        clipped = np.zeros(count, bool)
+        # Every pass over a piece runs while it is in the cache.
+        step = min(max(_PIECE_BYTES // channels[0][0].nbytes, 1), _PIECE_WINDOWS)
         with np.errstate(invalid="ignore", over="ignore"):
             for fitted, windows in zip(values, channels, strict=True):
-                parts = self._rows @ self._segments.shrink(windows).astype(float).T
-                fitted.real, fitted.imag = parts[0::2], parts[1::2]
-        return Fit(values)
+                for start in range(0, count, step):
+                    piece = slice(start, start + step)
+                    mark_clipped(windows[piece], self.settings.clip_level, clipped[piece])
+                    shrunk = self._segments.shrink(windows[piece]).astype(float)
+                    fitted[:, piece] = (shrunk @ self._columns).view(complex).T
+        return Fit(values), clipped
 
     def background(self, windows: np.ndarray) -> np.ndarray:
         """Return the power that each window's guards would have without a step in the tone."""

@@ -19,7 +19,8 @@ from reflectometer.estimation.watch import MOST, RUN, Change, Watch
 _MEMORY = 128  # sound windows that the noise is learnt from
 _DRIFT_SIGMAS, _LEAST_DRIFT = 8, 1e-5  # when to retune at once; the latter in bins
 _FADE = 1e-3  # After a dropout, a line weaker than this against the old tone is something else.
-_LONGEST_RUN = 4096  # windows fitted at once, so that the arrays stay in the cache
+_LONGEST_REVIEW = 2**24  # samples; any real change is noticed long before
+_LONGEST_RUN = 8192  # windows fitted at once, so that the arrays stay in the cache
 
 
 def survey_windows(settings: SignalSettings) -> int:
@@ -47,7 +48,7 @@ class Tracker:
         """Start from a model, and its inspection of the windows that are about to come."""
         self._settings = settings = model.settings
         self._survey_windows = survey_windows(settings)
-        self._longest_review = max(_windows_in(settings, 5, 2**20, 2**22), 16)
+        self._longest_review = max(_LONGEST_REVIEW // settings.window, 64)
         self._search_every = max(_windows_in(settings, 0.1, 2**10, 2**17), RUN)
         self._recent = RecentSamples(self._survey_windows)
         self._change: Change | None = None
@@ -57,7 +58,7 @@ class Tracker:
     def follow(self, windows: list[np.ndarray]) -> Inspection:
         """Inspect windows for as long as the present models hold. Then call `adapt`."""
         # Work past a change is wasted, so take short runs while changes are frequent.
-        stride = min(max(self._calm, 16), _LONGEST_RUN)
+        stride = min(max(4 * self._calm, 16), _LONGEST_RUN)
         count = min(min(self._review_at, self._survey_at) - self.noise_age, stride)
         seen = inspect(self.model, [channel[:count] for channel in windows], self._noise)
         count, self._change = self._watch.first_change(seen, self._drift_limit())
@@ -77,7 +78,7 @@ class Tracker:
             self._search()
         if self.noise_age >= self._survey_at:
             self._survey()
-        if self.noise_age >= self._review_at:
+        if self.noise_age >= self._review_at or self._change is Change.CREEP:
             self._review()
 
     def _start_over(self, model: ToneModel, seen: Inspection) -> None:
@@ -126,7 +127,8 @@ class Tracker:
         if self._watch.silence:
             self._survey_at = self.noise_age + count
             return
-        longest = self._longest_review * (16 if self.model.tracks else 1)
+        longest = max(_windows_in(self._settings, 5, 2**20, 2**22), 8)
+        longest = 4 * self._longest_review if self.model.tracks else longest
         self._survey_at = self.noise_age + min(7 * self.noise_age, longest)
         model = with_spurs(self.model, Spectrum(self._settings, self._recent.windows(count)))
         if not model.tracks:
@@ -137,11 +139,13 @@ class Tracker:
             self._survey_at = survey_in
 
     def _review(self) -> None:
-        """Learn the noise again, from twice as many windows as last time, and trim the IF."""
+        """Learn the noise again, from more windows than last time, and trim the IF."""
         if len(self._history):
             self._noise = NoiseModel(self._history)
+            self._watch.forget_creep()
         if self._steady >= RUN and self._settings.track and self.model.tracks:
             offset = steady_offset(self.model, self._noise, self._history[-self._steady :])
             if offset:
                 self._retune(self.model.retuned(offset))
-        self._review_at = self.noise_age + min(self.noise_age, self._longest_review)
+        wait = max(self.noise_age, 1) * (1 if self.noise_age < _MEMORY else 7)
+        self._review_at = self.noise_age + min(wait, self._longest_review)

@@ -43,7 +43,7 @@ def propagate(cov: np.ndarray, derivative: ArrayLike) -> np.ndarray:
 
 def combined_cov(cov: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
     """Return the packed covariance of sum(factor_k z_k), from that of (Re z_0, Im z_0, ...)."""
-    to_complex = np.kron(np.eye(len(factors)), [1, 1j])
+    to_complex = np.eye(2 * len(factors)).view(complex).T
     half = to_complex @ cov
     hermitian, symmetric = half @ to_complex.conj().T, half @ to_complex.T
     variance = pseudo = np.zeros(())

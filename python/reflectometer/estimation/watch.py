@@ -10,6 +10,7 @@ from reflectometer.estimation.inspection import Inspection
 
 RUN = 3  # windows in a row that make a drift or a silence
 MOST, OF = 12, 16  # This many of the last windows make a new noise level.
+_CREEP_WINDOWS, _LEAST_CREEP = 128, 0.25
 _LOUDER = 2.5
 _QUIETER = np.array([[0.25], [0.06], [0]])  # for own, common and slope
 _ODD_NOISE = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.CLIPPED | Flag.IDENTICAL_CHANNELS).value
@@ -17,6 +18,7 @@ _ODD_NOISE = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.CLIPPED | Flag.IDENTICAL_C
 
 class Change(Enum):
     DRIFT = auto()  # the IF has moved a little
+    CREEP = auto()  # the noise has grown or shrunk a little
     NOISE = auto()  # the noise has another level
     SILENCE = auto()  # the tone is gone, or has moved far
 
@@ -29,6 +31,10 @@ class Watch:
         self.silence = 0  # windows in a row without a tone
         self.offsets = np.zeros(RUN)  # of the latest windows, where they are large
         self._louder = self._quieter = np.zeros(OF, bool)
+        self.forget_creep()
+
+    def forget_creep(self) -> None:
+        self._excess = np.zeros(_CREEP_WINDOWS)  # of the latest windows' noise over the model's
 
     def first_change(self, seen: Inspection, drift_limit: float) -> tuple[int, Change | None]:
         """Take in windows up to the first change; return how many that was, and the change."""
@@ -40,20 +46,23 @@ class Watch:
         louder = (levels.unrest > _LOUDER * noise.usual).any(axis=0)
         quieter = (levels.unrest < _QUIETER * noise.usual).any(axis=0)
         louder = np.concatenate([self._louder, louder & judged & levels.audible])
-        quieter &= (seen.flags == 0) & noise.above_rounding
-        quieter = np.concatenate([self._quieter, quieter])
+        sound = (seen.flags == 0) & noise.above_rounding
+        excess = np.concatenate([self._excess, (levels.own - 1) * sound])
+        quieter = np.concatenate([self._quieter, quieter & sound])
         silence = _runs((seen.flags & Flag.NO_SIGNAL.value) != 0, self.silence)
 
         never = len(silence)
         found = {
             Change.DRIFT: _agreeing(offsets) if drifted.any() else never,
             Change.NOISE: min(_mostly(louder), _mostly(quieter)),
+            Change.CREEP: _creeping(excess, noise.own_spread),
             Change.SILENCE: self._due(silence) if silence.any() else never,
         }
         change = min(found, key=found.__getitem__)
         count = min(found[change] + 1, never)
         self.offsets, self.silence = offsets[count : count + RUN], int(silence[count - 1])
         self._louder, self._quieter = louder[count : count + OF], quieter[count : count + OF]
+        self._excess = excess[count : count + _CREEP_WINDOWS]
         return count, change if found[change] < never else None
 
     def _due(self, silence: np.ndarray) -> int:
@@ -69,6 +78,12 @@ def _agreeing(offsets: np.ndarray) -> int:
     """Find a run of like offsets. Those of glitches are large too, but differ."""
     runs = sliding_window_view(offsets[1:], RUN)
     return _first(np.ptp(runs, axis=1) < 0.4 * np.abs(runs).min(axis=1))
+
+
+def _creeping(excess: np.ndarray, spread: float) -> int:
+    total = np.cumsum(excess)
+    limit = max(_LEAST_CREEP * _CREEP_WINDOWS, 7 * np.sqrt(spread * _CREEP_WINDOWS))
+    return _first(np.abs(total[_CREEP_WINDOWS:] - total[:-_CREEP_WINDOWS]) > limit)
 
 
 def _mostly(marked: np.ndarray) -> int:

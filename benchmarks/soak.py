@@ -1,0 +1,71 @@
+"""Runs 10^10 samples through the Analyzer and the publisher, and shows that nothing creeps.
+
+One subscriber has stalled, and the tone is 50 ppm off its IF. An argument sets another count.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import zmq
+from analyzer import RATE, RHO, Case
+from gnuradio import gr
+
+from reflectometer.blocks import Analyzer, ZmqPublisher
+from reflectometer.blocks.callback_sink import CallbackSink
+from reflectometer.blocks.running import run
+from reflectometer.blocks.streams import POINTS, as_records
+
+CHANNELS, WINDOW, STAGES = 2, 4096, 10
+
+
+def resident_mb():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+class Stages:
+    """Prints a line for each tenth of the run."""
+
+    def __init__(self, points):
+        self.length, self.count, self.total, self.flagged = int(points / (STAGES + 0.1)), 0, 0j, 0
+        self.memory, self.errors = [], []
+
+    def add(self, chunks):
+        points = as_records(chunks[0])
+        self.count += len(points)
+        self.total += points["rho"].sum()
+        self.flagged += np.count_nonzero(points["flags"])
+        if self.count >= self.length:
+            self.memory.append(resident_mb())
+            self.errors.append(abs(self.total / self.count - RHO))
+            last = points[-1]
+            print(f"{last['sample']:12.3g}{self.memory[-1]:8.1f}{self.errors[-1]:12.2e}", end="")
+            print(f"{last['if_hz']:16.6f}{self.flagged:9}", flush=True)
+            self.count, self.total, self.flagged = 0, 0j, 0
+
+
+def main(samples):
+    case, graph, stages = Case(CHANNELS, WINDOW, False), gr.top_block(), Stages(samples // WINDOW)
+    analyzer = Analyzer(CHANNELS, RATE, case.if_hz * (1 + 50e-6), WINDOW, case.calibration)
+    publisher = ZmqPublisher("tcp://127.0.0.1:*", batch=True)
+    for port, source in enumerate(case.sources(graph, samples)):
+        graph.connect(source, (analyzer, port))
+    for sink in (publisher, CallbackSink([POINTS], stages.add)):
+        graph.connect((analyzer, 4), sink)
+    with zmq.Context() as context, context.socket(zmq.SUB) as stalled:
+        stalled.rcvhwm = 1
+        stalled.connect(publisher.endpoint)
+        stalled.subscribe("")
+        print(f"{'samples':>12}{'MB':>8}{'mean error':>12}{'IF/Hz':>16}{'flagged':>9}")
+        run(graph)
+    print(
+        f"Since the second line memory grew {stages.memory[-1] - stages.memory[1]:.1f} MB,", end=" "
+    )
+    print(f"and the mean error of rho moved {np.ptp(stages.errors[1:]):.1e}.")
+
+
+if __name__ == "__main__":
+    main(int(float(sys.argv[1])) if sys.argv[1:] else 10**10)
