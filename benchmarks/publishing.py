@@ -1,7 +1,4 @@
-"""How fast, and how soon, points reach a subscriber in another process.
-
-PYTHONPATH=python /usr/bin/python3 benchmarks/publishing.py
-"""
+"""How fast, and how soon, points reach a subscriber in another process."""
 
 import json
 import subprocess

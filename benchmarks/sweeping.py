@@ -1,6 +1,7 @@
 """Points a second of a sweep, beside a fixed tone with the same samples a point.
 
-Both run on the simulator, through the solver, in real flowgraphs.
+Both run on the simulator, through the solver, in real flowgraphs. A stepped tone needs a new fit
+for each frequency, which later sweeps reuse: so the first sweep and a repeat are timed apart.
 """
 
 import os
@@ -21,12 +22,12 @@ from reflectometer.blocks import (
     SweepReceiver,
 )
 
-RATE, CHANNELS, SETTLING, ROUNDS = 48e3, 4, 48, 3
+RATE, CHANNELS, SETTLING, ROUNDS = 48e3, 4, 48, 5
 SAMPLES = 2_000_000
-MOST_POINTS = {"retuned LO": 2000, "stepped tone": 200}
 BANDS = {
     "retuned LO": {"start_hz": 13e6, "stop_hz": 15e6, "retune": "tag"},
-    "stepped tone": {"start_hz": 1e3, "stop_hz": 20e3},
+    "tone, first": {"start_hz": 1e3, "stop_hz": 20e3},
+    "tone, again": {"start_hz": 1e3, "stop_hz": 20e3},
 }
 
 
@@ -82,10 +83,13 @@ def main():
     print(f"{'sweep':<14}{'window':>8}{'points/s':>10}{'fixed tone':>12}{'ratio':>7}")
     for name, band in BANDS.items():
         for window in (1024, 4800, 16384):
-            count = min(SAMPLES // window, MOST_POINTS[name])
-            rounds = [
-                (sweep(window, count, band), fixed_tone(window, count)) for _ in range(ROUNDS)
-            ]
+            count = min(SAMPLES // window, 2000 if "retune" in band else 200)
+            rounds = []
+            for index in range(ROUNDS):
+                start_hz = band["start_hz"] + (1 + index if name == "tone, first" else 0)
+                rounds.append(
+                    (sweep(window, count, band | {"start_hz": start_hz}), fixed_tone(window, count))
+                )
             swept, fixed = map(statistics.median, zip(*rounds, strict=True))
             ratio = statistics.median(one / other for one, other in rounds)
             print(f"{name:<14}{window:>8}{swept:>10.0f}{fixed:>12.0f}{ratio:>7.2f}", flush=True)

@@ -1,5 +1,6 @@
 """What every Python block needs to be safe: GNU Radio hangs or aborts on a stray exception."""
 
+import ctypes
 import functools
 import logging
 import sys
@@ -20,6 +21,17 @@ log = logging.getLogger("reflectometer")
 # GNU Radio crashes on a Python block that has been collected, and nothing tells us when a
 # flowgraph lets go of one. So blocks live as long as the process.
 _blocks: list["Block"] = []
+
+
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_AnyMemory = ctypes.c_char * (2**31 - 1)
+
+
+def _view(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
+    memory: Any = _AnyMemory.from_address(_address_in(capsule, None))
+    return np.frombuffer(memory, item, count)
 
 
 def failed_blocks() -> list["Block"]:
@@ -68,6 +80,18 @@ class Block(gr.basic_block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
+
+    def handle_general_work(self, room: int, counts: list[int], inputs: Any, outputs: Any) -> int:
+        # GNU Radio's own makes a class for each port at each call. That is slow, and its garbage
+        # brings on full collections, which hold a point up for 40 ms.
+        in_types, out_types = (
+            self.in_sig().port_types(len(inputs)),
+            self.out_sig().port_types(len(outputs)),
+        )
+        return self.general_work(
+            list(map(_view, inputs, in_types, counts)),
+            [_view(*port, room) for port in zip(outputs, out_types, strict=True)],
+        )
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         made = self._guarded(self.step, inputs, outputs) if self.failure is None else None

@@ -77,7 +77,9 @@ def refine(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
                 break
             trial = moved
     # In a window or two a glitch also passes for an offset, but it leaves the guards raised.
-    doubt = _SURE * offset_noise(trial, seen.noise).item() if len(seen.fit) < _FEW else 0
+    doubt = (
+        _SURE * offset_noise(trial.slope_noise, seen.noise).item() if len(seen.fit) < _FEW else 0
+    )
     if abs(trial.frequency - model.frequency) * longest <= doubt:
         return model
     return (

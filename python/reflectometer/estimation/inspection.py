@@ -36,16 +36,22 @@ class Inspection:
 
 
 def inspect(
-    model: ToneModel,
+    model: ToneModel, channels: Sequence[np.ndarray], noise: NoiseModel | None = None
+) -> Inspection:
+    """Inspect each channel's (W, K) windows. Without a noise model, learn one from them."""
+    return judge(channels, *model.fit(channels), model.unit_variance, model.fits_dc, noise)
+
+
+def judge(
     channels: Sequence[np.ndarray],
+    fit: Fit,
+    clipped: np.ndarray,
+    unit_variance: float | np.ndarray,
+    fits_dc: bool | np.ndarray,
     noise: NoiseModel | None = None,
     alone: bool = False,
 ) -> Inspection:
-    """Inspect each channel's (W, K) windows. Without a noise model, learn one from them.
-
-    If the windows stand `alone`, each gets its own.
-    """
-    fit, clipped = model.fit(channels)
+    """Do the same for windows that are already fitted. `alone` gives each its own noise model."""
     with np.errstate(invalid="ignore", over="ignore"):
         guard_power = mean_power(fit.guards)
     # One sample that is not finite spreads to every term of its window.
@@ -61,12 +67,12 @@ def inspect(
     silent = noise.silent(levels) & ~non_finite
     dead = np.zeros(len(fit), np.uint32)
     identical = np.zeros(len(fit), bool)
-    real_noise = faults.REAL_NOISE * model.unit_variance
+    real_noise = faults.REAL_NOISE * unit_variance
     real = noise.loudest > real_noise
     if len(channels) > 1 and real.any():
         # A constant leaves the guards empty, provided that DC is fitted.
-        quiet = guard_power < (real_noise / 100 if 0 in model.fitted else np.inf)
-        dead = faults.dead_channels(channels, quiet) * (real & ~silent)
+        quiet = guard_power < np.where(fits_dc, real_noise / 100, np.inf)
+        dead = faults.dead_channels(channels, quiet & ~non_finite) * (real & ~silent)
         identical = faults.identical_channels(guard_power) & real
     flags = faults.as_flags(
         (non_finite, Flag.NON_FINITE),

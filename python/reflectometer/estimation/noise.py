@@ -83,7 +83,7 @@ class NoiseModel:
         flattery = 1 + 6 * kept * max(1 - 4 / channels, 0) / dof
         self.widening = small_sample_factor(pooled_dof) * flattery
         self.signal = np.sum(tone_power / self.variance, axis=0) + _TINY
-        self.signal_limit = channels * ratio_limit(2 * channels, int(pooled_dof.min()))
+        self.signal_limit = channels * ratio_limit(2 * channels, dof)
         self.above_rounding = channels > _INAUDIBLE * self.signal
         self.usual, self.limit = np.ones((3, 1)), np.full((3, 1), np.inf)  # of Levels.unrest
         self.offset_scatter = self.own_spread = 0.0
@@ -114,7 +114,8 @@ class NoiseModel:
 
     def cov(self, unit_cov: np.ndarray) -> np.ndarray:
         """Return each channel's (1 or W, N, 2, 2) covariance, given its shape in white noise."""
-        return (self.widening * self.variance / np.trace(unit_cov)).T[..., None, None] * unit_cov
+        shape = unit_cov / np.trace(unit_cov, axis1=-2, axis2=-1)[..., None, None]
+        return (self.widening * self.variance).T[..., None, None] * shape[..., None, :, :]
 
     def _separate_source(
         self,

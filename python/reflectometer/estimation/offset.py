@@ -14,20 +14,20 @@ _SMALLEST = 1e-8  # bins; below this it is rounding
 _MISLEADING = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.GLITCH).value
 
 
-def offset_noise(model: ToneModel, noise: NoiseModel) -> np.ndarray:
+def offset_noise(slope_noise: float | np.ndarray, noise: NoiseModel) -> np.ndarray:
     """Return the standard deviation of one window's offset."""
-    return _phase_noise(noise) * np.sqrt(model.slope_noise)
+    return _phase_noise(noise) * np.sqrt(slope_noise)
 
 
 def offset_scatter(model: ToneModel, noise: NoiseModel) -> float:
     """Return the same, or what pooled windows showed if the source wanders more than that."""
-    return max(offset_noise(model, noise).item(), noise.offset_scatter)
+    return max(offset_noise(model.slope_noise, noise).item(), noise.offset_scatter)
 
 
 def clear_offset(model: ToneModel, seen: Inspection) -> float:
     """Return the median offset of the sound windows, or 0 if it is not clearly there."""
     offsets = seen.levels.offset[(seen.flags & _MISLEADING) == 0]
-    return _if_clear(offsets, offset_noise(model, seen.noise).item())
+    return _if_clear(offsets, offset_noise(model.slope_noise, seen.noise).item())
 
 
 def steady_offset(model: ToneModel, noise: NoiseModel, fit: Fit) -> float:

@@ -3,7 +3,7 @@
 Frequencies are in cycles a sample.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -23,7 +23,7 @@ _MAINS_HZ, _MAINS_ORDERS, _MAINS_TOLERANCE = (50.0, 60.0), 9, 0.01
 
 
 class Spectrum:
-    def __init__(self, settings: SignalSettings, windows: Sequence[np.ndarray]) -> None:
+    def __init__(self, settings: SignalSettings, windows: Iterable[np.ndarray]) -> None:
         """Find the lines in each channel's back-to-back (W, K) windows."""
         self._settings = settings
         samples = np.array([channel.ravel()[-LONGEST:] for channel in windows])
@@ -50,7 +50,7 @@ class Spectrum:
         self.power = density[:, peaks]  # (N, lines), each an amplitude squared
         self._quiet = np.median(floor, axis=1, keepdims=True)
 
-    def tone_near(self, frequency: float, reach: float, weakest: float) -> float | None:
+    def tone_near(self, frequency: float, reach: float, weakest: float = 0) -> float | None:
         """Return the strongest line within `reach` of a frequency, if its power is enough."""
         near = (np.abs(self.frequency - frequency) <= reach) & (self.power.sum(axis=0) > weakest)
         return float(self.frequency[near][0]) if near.any() else None

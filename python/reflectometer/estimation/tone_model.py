@@ -83,7 +83,9 @@ class ToneModel:
             costs = np.append(costs, [_SLOPE_COST] * 2)
         room = len(columns) - 2 * guards
         kept, whitener = _affordable(columns, costs, room)
-        self.fitted = [term for pair, term in enumerate(terms, 1) if 2 * pair in kept]
+        in_use = set(kept.tolist())
+        self.fitted = [term for pair, term in enumerate(terms.tolist(), 1) if 2 * pair in in_use]
+        self.fits_dc = 0 in self.fitted
         self._span = columns[:, kept] @ whitener.T  # orthonormal
         inverse = self._span @ whitener  # the pseudo-inverse, transposed
 
@@ -95,6 +97,7 @@ class ToneModel:
         self.slope_noise = float(np.sum(slope**2)) / self.unit_variance  # against the tone's
         beside = guard_columns(self._segments, frequency, self._span, guards, self.tracks)
         beside *= np.sqrt(self.unit_variance / 2)
+        self.guards = beside.shape[1] // 2
         self._columns = np.ascontiguousarray(np.concatenate([tone, slope, beside], axis=1))
 
     @property
@@ -130,13 +133,12 @@ class ToneModel:
 
     def background(self, windows: np.ndarray) -> np.ndarray:
         """Return the power that each window's guards would have without a step in the tone."""
-        shrunk = self._segments.shrink(windows).astype(float)
-        residual = shrunk - shrunk @ self._span @ self._span.T
+        with np.errstate(invalid="ignore", over="ignore"):
+            shrunk = self._segments.shrink(windows).astype(float)
+            squares = (shrunk - shrunk @ self._span @ self._span.T) ** 2
         # A slow change shows in the lowest polynomials of each segment; the others hold noise.
-        quartile = residual.shape[1] // 4
-        return (
-            np.partition(residual**2, quartile)[:, quartile] / _QUARTILE_SQUARE * self.unit_variance
-        )
+        quartile = squares.shape[1] // 4
+        return np.partition(squares, quartile)[:, quartile] / _QUARTILE_SQUARE * self.unit_variance
 
 
 def _affordable(columns: np.ndarray, costs: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ def mahalanobis2(error: ArrayLike, cov: np.ndarray) -> np.ndarray:
     """Return the squared distance of a complex error in sigmas; compare it with `ELLIPSE_95`."""
     x, y = np.real(np.asarray(error)), np.imag(np.asarray(error))
     xx, xy, yy = np.moveaxis(cov, -1, 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
 
 
