@@ -58,6 +58,14 @@ def test_no_badly_wrong_point_is_left_unflagged_wherever_the_load_steps(iq, gain
     assert np.mean(points["flags"][before == after] != 0) < 0.01
 
 
+def test_a_long_burst_of_lost_samples_does_not_become_the_new_noise():
+    bench = Bench()
+    jumps = np.zeros(len(bench.time))
+    jumps[480 * np.arange(50, 100) + bench.rng.integers(40, 440, 50)] = bench.rng.uniform(1, 5, 50)
+    points = bench.measure(bench.record(bench.tone() * np.exp(1j * np.cumsum(jumps))))
+    assert flagged(points) == list(range(50, 100))
+
+
 def test_a_glitch_in_the_first_window_does_not_spoil_the_next():
     bench = Bench()
     samples = np.delete(bench.record(), slice(200, 210), axis=1)

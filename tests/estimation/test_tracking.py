@@ -111,3 +111,28 @@ def test_a_tone_that_starts_late_is_measured_from_its_first_whole_window(if_hz, 
     points = bench.measure(bench.record(bench.tone() * on) * (on | noisy), if_hz=if_hz)
     assert flagged(points) == list(range(71))
     assert distance2(points[71:], RHO).max() < 20
+
+
+@pytest.mark.parametrize("dwell", [1, 4])
+@pytest.mark.parametrize("hz", [2000, 6000])
+def test_a_distorted_tone_whose_phase_and_load_jump_between_windows(dwell, hz):
+    bench = Bench(window=128, if_hz=hz, windows=1600, snr_db=70)
+    loads = (0.8 * np.exp(0.1j * np.arange(1600 // dwell))).repeat(dwell)
+    jumps = np.exp(2j * np.pi * bench.rng.random(1600 // dwell)).repeat(dwell * 128)
+    tone = bench.tone(loads.repeat(128), bench.carrier() * jumps)
+    points = bench.measure(bench.record(tone + 0.22 * tone**3 / np.abs(tone) ** 2), if_hz=None)
+    assert len(flagged(points)) < 16
+    assert mean_square(points, loads) < 1.15 * bench.bound(0.8)
+
+
+def test_a_step_in_the_noise_is_learnt_while_the_if_drifts():
+    bench = Bench(windows=300, if_hz=5000, snr_db=100)
+    noise = bench.noise() * np.where(bench.time < 1, 1, 10)
+    signal = bench.tone(carrier=bench.carrier(5000 + bench.time))
+    assert not bench.measure(bench.record(signal, noise))["flags"][120:].any()
+
+
+def test_a_fading_tone_is_not_chased_into_the_noise():
+    bench = Bench(windows=600, snr_db=50)
+    points = bench.measure(bench.record(bench.tone() * np.where(bench.time < 1.5, 1, 0.01)))
+    assert np.abs(points["if_hz"] - 1037).max() < 0.01

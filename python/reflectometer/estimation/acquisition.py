@@ -18,7 +18,9 @@ _REACH = 0.01  # how far a given IF may be off, as a share of itself
 _PEAK_CYCLES = 8  # With fewer, a peak leans towards DC and its own mirror image.
 _FIT_CYCLES = 4  # enough for a fit to tell its own frequency error
 _STEPS = 6
-_FEW, _SURE = 3, 30  # windows, and sigmas
+_FEW, _MANY = 3, 8  # windows
+_SURE = 30  # sigmas
+_WORTHWHILE = 0.95  # of the noise without the spurs
 
 
 def acquire(
@@ -35,29 +37,50 @@ def acquire(
     spectrum = Spectrum(settings, windows)
     known = last or (settings.if_hz and settings.if_hz / settings.sample_rate)
     if known and not settings.track:
-        return with_spurs(ToneModel(settings, known), spectrum)
+        return with_spurs(ToneModel(settings, known), windows, spectrum)
 
-    start = known
-    if not known or settings.if_hz is None:
-        start = spectrum.common_tone(weakest) or known
-    elif abs(known) * spectrum.length > _PEAK_CYCLES:
-        reach = _REACH * abs(known) + 0.5 / spectrum.length
-        start = spectrum.tone_near(known, reach, weakest) or known
-    if not start:
-        return None
-    if known and abs(start - known) * spectrum.length < 0.2:
-        start = known  # A peak is only a starting value, and this one is no better.
-    return refine(with_spurs(ToneModel(settings, start), spectrum), windows)
-
-
-def with_spurs(model: ToneModel, spectrum: Spectrum) -> ToneModel:
-    """Return a model that also fits the lines that leak into this one; itself if there are none."""
-    settings = model.settings
-    if settings.bare:
+    model = None if known else _hopping(settings, windows, spectrum)
+    if model is None and (start := _start(settings, spectrum, known, weakest)):
+        model = refine(ToneModel(settings, start), windows)
+    if model is None or (cleaner := with_spurs(model, windows, spectrum)) is model:
         return model
+    return refine(cleaner, windows)
+
+
+def _start(
+    settings: SignalSettings, spectrum: Spectrum, known: float | None, weakest: float
+) -> float | None:
+    peak = None
+    if not known or settings.if_hz is None:
+        peak = spectrum.common_tone(weakest)
+    elif abs(known) * spectrum.length > _PEAK_CYCLES:
+        peak = spectrum.tone_near(known, _REACH * abs(known) + 0.5 / spectrum.length, weakest)
+    # A peak is only a starting value, and no better than a known frequency close to it.
+    return known if not peak or (known and abs(peak - known) * spectrum.length < 0.2) else peak
+
+
+def _hopping(
+    settings: SignalSettings, windows: list[np.ndarray], spectrum: Spectrum
+) -> ToneModel | None:
+    """Find a tone whose phase jumps between windows, and so makes a hump rather than a line."""
+    hump = spectrum.hump
+    if hump is None or len(windows[0]) < _MANY or abs(hump) * settings.window < _FIT_CYCLES:
+        return None
+    model = refine(ToneModel(settings, hump), windows)
+    return model if inspect(model, windows).has_tone().all() else None
+
+
+def with_spurs(model: ToneModel, windows: list[np.ndarray], spectrum: Spectrum) -> ToneModel:
+    """Return a model that also fits the lines that leak into this one; itself if none do."""
+    settings = model.settings
     ruled_out = [] if settings.harmonics is None else harmonic_frequencies(model.frequency)
     spurs = spectrum.spurs(model.frequency, [*model.fitted, *model.spurs, *ruled_out])
-    return ToneModel(settings, model.frequency, [*spurs, *model.spurs]) if spurs else model
+    if settings.bare or not spurs:
+        return model
+    # A load that changes makes sidebands, which look like lines. Only real ones lower the noise.
+    wider = ToneModel(settings, model.frequency, [*spurs, *model.spurs])
+    gain = inspect(wider, windows).noise.variance / inspect(model, windows).noise.variance
+    return wider if np.log(gain).mean() < np.log(_WORTHWHILE) else model
 
 
 def refine(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
@@ -77,14 +100,12 @@ def refine(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
                 break
             trial = moved
     # In a window or two a glitch also passes for an offset, but it leaves the guards raised.
-    doubt = (
-        _SURE * offset_noise(trial.slope_noise, seen.noise).item() if len(seen.fit) < _FEW else 0
-    )
+    doubt = _SURE * offset_noise(trial.slope_noise, seen.noise).item() * (len(seen.fit) < _FEW)
     if abs(trial.frequency - model.frequency) * longest <= doubt:
         return model
-    return (
-        trial if trial.settings == settings else ToneModel(settings, trial.frequency, trial.spurs)
-    )
+    if trial.settings == settings:
+        return trial
+    return ToneModel(settings, trial.frequency, trial.spurs)
 
 
 def _recut(windows: list[np.ndarray], length: int) -> list[np.ndarray]:

@@ -18,6 +18,7 @@ _KAISER_BETA, _RANGE = 16, 1e-11  # Lines weaker than this may be the taper's ow
 _LINE = 25  # times the median of the bins around it
 _BLOCK = 64  # bins that share a noise floor
 _MOST_LINES = 64
+_NEAREST = 0.8  # bins of a window, from the tone to a line that can be fitted
 _RIVAL = 1e-3  # Weaker lines than this, against the strongest, are not the tone.
 _MAINS_HZ, _MAINS_ORDERS, _MAINS_TOLERANCE = (50.0, 60.0), 9, 0.01
 
@@ -46,7 +47,10 @@ class Spectrum:
         before, top, after = np.log(total[peaks + np.array([[-1], [0], [1]])] + 1e-300)
         bins = peaks + (before - after) / (2 * (before - 2 * top + after))
 
-        self.frequency = (bins - (size // 2 if settings.complex_input else 0)) / size
+        zero = size // 2 if settings.complex_input else 0
+        self.frequency = (bins - zero) / size
+        highest = 1 + int(total[1:-1].argmax())
+        self.hump = None if highest in peaks else (highest - zero) / size  # the top, if no line
         self.power = density[:, peaks]  # (N, lines), each an amplitude squared
         self._quiet = np.median(floor, axis=1, keepdims=True)
 
@@ -80,7 +84,7 @@ class Spectrum:
         # A rectangular window passes 1/(pi bins) of a line's amplitude.
         leak = (self.power / self._quiet).max(axis=0) * settings.window / self.length
         leak /= (np.pi * np.maximum(bins, 1)) ** 2
-        lines = [line for line in np.argsort(-leak) if leak[line] > 0.01 and bins[line] > 1.5]
+        lines = [line for line in np.argsort(-leak) if leak[line] > 0.01 and bins[line] > _NEAREST]
 
         # A harmonic's frequency is known far better than its peak shows it.
         harmonics = np.array(harmonic_frequencies(tone))
@@ -98,9 +102,8 @@ class Spectrum:
         total, frequency = self.power.sum(axis=0), np.abs(self.frequency)
         for hz in _MAINS_HZ:
             mains = hz * (1 + rectified) / self._settings.sample_rate
-            found = np.flatnonzero(
-                np.abs(frequency / mains - 1) < _MAINS_TOLERANCE + 0.1 / (mains * self.length)
-            )
+            reach = _MAINS_TOLERANCE * mains + 0.1 / self.length
+            found = np.flatnonzero(np.abs(frequency - mains) < reach)
             if len(found) and mains * self.length > 1:
                 multiple = self._is_multiple(frequency, frequency[found[0]], 1, _MAINS_ORDERS)
                 hum |= multiple & (total <= 2 * total[found[0]])

@@ -10,7 +10,7 @@ from reflectometer.limits import MAX_HARMONIC
 
 _RESOLVED = 0.65  # bins from the tone
 # The factor by which a term may raise the tone's variance: more, the likelier it is to be there.
-_OFFSET_COST, _SPUR_COST, _ASKED_COST = 2.0, 1.1, 10.0
+_OFFSET_COST, _SPUR_COST, _ASKED_COST = 2.0, 1.3, 10.0
 _HARMONIC_COSTS, _HIGH_HARMONIC_COST = {2: 1.1, 3: 1.1, 4: 1.01, 5: 1.01}, 1.001
 
 
@@ -31,8 +31,8 @@ def nuisance_terms(
         for order in _harmonic_orders(settings, abs(frequency) * settings.window, size)
     ]
     found = [(spur, _SPUR_COST) for spur in spurs]
-    terms += [term for term in harmonics if term[1] >= _SPUR_COST] + found
-    terms += [term for term in harmonics if term[1] < _SPUR_COST]
+    terms += [term for term in harmonics if term[1] >= _HARMONIC_COSTS[3]] + found
+    terms += [term for term in harmonics if term[1] < _HARMONIC_COSTS[3]]
     frequencies, costs = np.transpose(terms)
     resolved = (
         distance(frequencies, frequency, settings.complex_input) * settings.window > _RESOLVED

@@ -17,7 +17,8 @@ from reflectometer.estimation.segments import Segments
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.terms import nuisance_terms
 
-_SLOPE_CYCLES, _SLOPE_COST = 3, 1.02  # With fewer cycles the slope would crowd out the guards.
+_SLOPE_CYCLES = 3  # With fewer the slope would crowd out the guards.
+_SLOPE_COST, _SLOPE_COST_BESIDE_SPURS = 1.02, 1.2
 _NEW_TERM = 1e-7  # the share of its energy that a column must add to the rest
 _MOST_SPURS = 10
 _PIECE_BYTES, _PIECE_WINDOWS = 2**20, 512
@@ -80,7 +81,7 @@ class ToneModel:
         slope_columns = [len(costs), len(costs) + 1]
         if cycles >= _SLOPE_CYCLES and not settings.bare:
             columns = np.concatenate([columns, self._segments.slope(frequency)], axis=1)
-            costs = np.append(costs, [_SLOPE_COST] * 2)
+            costs = np.append(costs, [_SLOPE_COST_BESIDE_SPURS if spurs else _SLOPE_COST] * 2)
         room = len(columns) - 2 * guards
         kept, whitener = _affordable(columns, costs, room)
         in_use = set(kept.tolist())

@@ -86,12 +86,13 @@ class Tracker:
         self._noise, self._history = seen.noise, seen.fit[seen.flags == 0][-_MEMORY:]
         self._review_at = min(len(seen.fit), self._longest_review)
         self._survey_at = max(self._survey_windows, 8)
+        self._watch = Watch(self._search_every)
         self._retune(model)
 
     def _retune(self, model: ToneModel) -> None:
         self.model = model
         self._steady = 0  # sound windows in a row with this model
-        self._watch = Watch(self._search_every)
+        self._watch.forget_drift()
 
     def _drift_limit(self) -> float:
         if not self._settings.track:
@@ -130,7 +131,8 @@ class Tracker:
         longest = max(_windows_in(self._settings, 5, 2**20, 2**22), 8)
         longest = 4 * self._longest_review if self.model.tracks else longest
         self._survey_at = self.noise_age + min(7 * self.noise_age, longest)
-        model = with_spurs(self.model, Spectrum(self._settings, self._recent.windows(count)))
+        windows = self._recent.windows(count)
+        model = with_spurs(self.model, windows, Spectrum(self._settings, windows))
         if not model.tracks:
             model = self._refined(model, count)
         if model is not self.model:

@@ -11,6 +11,7 @@ from reflectometer.estimation.inspection import Inspection
 RUN = 3  # windows in a row that make a drift or a silence
 MOST, OF = 12, 16  # This many of the last windows make a new noise level.
 _CREEP_WINDOWS, _LEAST_CREEP = 128, 0.25
+_SLIP, _LONGEST_BURST = 1000, 256  # times the usual common power, and windows
 _LOUDER = 2.5
 _QUIETER = np.array([[0.25], [0.06], [0]])  # for own, common and slope
 _ODD_NOISE = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.CLIPPED | Flag.IDENTICAL_CHANNELS).value
@@ -29,9 +30,13 @@ class Watch:
     def __init__(self, search_every: int) -> None:
         self._search_every = search_every
         self.silence = 0  # windows in a row without a tone
-        self.offsets = np.zeros(RUN)  # of the latest windows, where they are large
+        self._slipping = 0  # windows in a row whose phase jumps
         self._louder = self._quieter = np.zeros(OF, bool)
+        self.forget_drift()
         self.forget_creep()
+
+    def forget_drift(self) -> None:
+        self.offsets = np.zeros(RUN)  # of the latest windows, where they are large
 
     def forget_creep(self) -> None:
         self._excess = np.zeros(_CREEP_WINDOWS)  # of the latest windows' noise over the model's
@@ -39,10 +44,14 @@ class Watch:
     def first_change(self, seen: Inspection, drift_limit: float) -> tuple[int, Change | None]:
         """Take in windows up to the first change; return how many that was, and the change."""
         levels, noise = seen.levels, seen.noise
-        drifted = (np.abs(levels.offset) > drift_limit) & seen.has_tone()
+        faded = np.minimum(levels.signal / noise.signal, 1)  # A weaker tone tells its IF less well.
+        drifted = (levels.offset**2 * faded > drift_limit**2) & seen.has_tone()
         offsets = np.concatenate([self.offsets, np.where(drifted, levels.offset, 0)])
 
-        judged = (seen.flags & _ODD_NOISE) == 0
+        # A source that keeps losing samples has not become noisy, unless it never stops.
+        slips = (levels.common > _SLIP * noise.usual[1]) & (levels.common > 10 * levels.own)
+        slipping = _runs(slips, self._slipping)
+        judged = ((seen.flags & _ODD_NOISE) == 0) & ~(slips & (slipping < _LONGEST_BURST))
         louder = (levels.unrest > _LOUDER * noise.usual).any(axis=0)
         quieter = (levels.unrest < _QUIETER * noise.usual).any(axis=0)
         louder = np.concatenate([self._louder, louder & judged & levels.audible])
@@ -63,6 +72,7 @@ class Watch:
         self.offsets, self.silence = offsets[count : count + RUN], int(silence[count - 1])
         self._louder, self._quieter = louder[count : count + OF], quieter[count : count + OF]
         self._excess = excess[count : count + _CREEP_WINDOWS]
+        self._slipping = int(slipping[count - 1])
         return count, change if found[change] < never else None
 
     def _due(self, silence: np.ndarray) -> int:
