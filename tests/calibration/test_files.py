@@ -22,8 +22,9 @@ from reflectometer import (
 from reflectometer.estimation.flags import Flag
 from reflectometer.estimation.points import blank_points
 from reflectometer.formats.calibration_file import as_calibration, calibration_bytes
+from reflectometer.formats.point_writer import PointWriter
 from reflectometer.formats.raw_sweep import read_raw_sweep, write_raw_sweep
-from reflectometer.formats.results import PointWriter, read_points, write_points
+from reflectometer.formats.results import read_points, write_points
 from support.error_boxes import IDEAL, Taps
 
 KINDS = ["s1p", "csv", "jsonl"]

@@ -22,7 +22,8 @@ from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.settings import whole_number
 from reflectometer.formats.calibration_file import calibration_bytes
 from reflectometer.formats.kit import find_definition
-from reflectometer.formats.text import PathLike, excerpt
+from reflectometer.formats.paths import PathLike
+from reflectometer.formats.text import excerpt
 
 _SETTLE = 0.3  # seconds
 _Outcome = tuple[str, str]  # a state, and a message for people

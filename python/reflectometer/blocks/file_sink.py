@@ -7,8 +7,8 @@ import numpy as np
 from reflectometer.blocks.base import Block, log
 from reflectometer.blocks.streams import POINTS, as_records
 from reflectometer.errors import ReflectometerError
+from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_writer import PointWriter
-from reflectometer.formats.text import PathLike
 
 
 class FileSink(Block):

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from reflectometer.calibration.standards import KINDS, Definition, Standard
 from reflectometer.errors import ReflectometerError
 from reflectometer.quantities import parse_quantity
-
-if TYPE_CHECKING:
-    from reflectometer.formats.text import PathLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +21,7 @@ class Kit:
     name: str = ""
 
     @classmethod
-    def load(cls, path: PathLike) -> Kit:
+    def load(cls, path: str | os.PathLike[str]) -> Kit:
         from reflectometer.formats.kit import read_kit
 
         return read_kit(path)

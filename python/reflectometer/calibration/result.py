@@ -12,7 +12,7 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.reflection import impedance, vswr
 
 if TYPE_CHECKING:
-    from reflectometer.formats.text import PathLike
+    from reflectometer.formats.paths import PathLike
 
 STATES = {True: "corrected", False: "raw", None: "not stated"}  # as files spell `corrected`
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reflectometer import limits
 from reflectometer.calibration import checks, scatter
 from reflectometer.calibration.fit import (
     Fit,
@@ -25,7 +26,6 @@ from reflectometer.calibration.settings import differences, relevant
 from reflectometer.calibration.standards import Constant, Definition, Tabulated
 from reflectometer.errors import ReflectometerError, warn
 
-MAX_LOADS = 100
 UNKNOWN = "unknown"  # in place of a standard's name
 
 
@@ -49,8 +49,8 @@ def gather(
     check_enough([definition for definition, _ in groups if definition is not None])
     for number, raw in enumerate(unknown, 1):
         groups.append((None, [as_reading(raw, frequency_hz, source=f"no. {number}")]))
-    if len(groups) > MAX_LOADS:
-        raise ReflectometerError(f"{len(groups)} loads are more than the limit of {MAX_LOADS}")
+    if len(groups) > limits.MAX_LOADS:
+        raise ReflectometerError(f"more than {limits.MAX_LOADS} loads, the limit")
     return _with_fitting_channels(groups)
 
 

@@ -144,7 +144,7 @@ signal_options = bundle(
     click.option("--rate", type=_HZ, help="The sample rate, where the source does not say."),
     click.option(
         "--channels",
-        type=Count(1, 32 * limits.MAX_CHANNELS),
+        type=Count(1, limits.MAX_FILE_CHANNELS),
         metavar="N",
         help="The number of channels, where the source does not say.",
     ),

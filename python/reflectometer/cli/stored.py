@@ -29,7 +29,7 @@ _RESULT = re.compile(r"\.([sygzh]\d+p|snp|ts|csv|jsonl|txt)")
 
 port_option = click.option(
     "--port",
-    type=Count(1, 999),
+    type=Count(1, limits.MAX_TOUCHSTONE_PORTS),
     default=1,
     metavar="N",
     help="Read this port's reflection from a Touchstone file. [default: 1]",

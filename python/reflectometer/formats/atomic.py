@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from reflectometer.errors import ReflectometerError
-from reflectometer.formats.text import PathLike
+from reflectometer.formats.paths import PathLike, user_path
 
 
 def check_writable(path: PathLike) -> None:
@@ -63,7 +63,7 @@ def move_into_place(finished: Path, target: Path) -> None:
 
 def real_path(path: PathLike) -> Path:
     """Follow links, so that the file is replaced and the link stays."""
-    given = Path(path).expanduser()
+    given = user_path(path)
     with reporting(path):
         return given if is_special(given) else Path(os.path.realpath(given))
 

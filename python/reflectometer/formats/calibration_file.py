@@ -15,7 +15,8 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.formats import nanovna
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.formats.documents import CALIBRATION, Document, encode
-from reflectometer.formats.text import PathLike, decode_text, read_text
+from reflectometer.formats.paths import PathLike
+from reflectometer.formats.text import decode_text, read_text
 
 _UPPER = np.triu_indices(6)  # A covariance is symmetric, so half of it is stored.
 

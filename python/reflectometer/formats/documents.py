@@ -10,7 +10,6 @@ from reflectometer.errors import ReflectometerError
 
 CALIBRATION, RAW_SWEEP = "reflectometer calibration", "reflectometer raw sweep"
 VERSION = 1
-MAX_VALUES = 25_000_000  # Each takes far more room in memory than in the file.
 _LARGEST = 1e100  # Squares of anything below this cannot overflow.
 
 
@@ -18,7 +17,7 @@ def encode(kind: str, fields: dict[str, Any]) -> str:
     """Return the file's text. Complex numbers become `[re, im]`, and NaN becomes null."""
     head = {"format": kind, "version": VERSION, "written_by": f"gr-reflectometer {__version__}"}
     text = _encode(head | fields, "") + "\n"
-    if len(text) > limits.MAX_TEXT_BYTES or _count_values(text) > MAX_VALUES:
+    if len(text) > limits.MAX_TEXT_BYTES or _count_values(text) > limits.MAX_JSON_VALUES:
         raise ReflectometerError(f"the {kind} would be too large to read back: use fewer points")
     return text
 
@@ -45,8 +44,8 @@ def _count_values(text: str) -> int:
 
 
 def parse_json(text: str) -> Any:
-    if len(text) > MAX_VALUES and _count_values(text) > MAX_VALUES:
-        raise ReflectometerError(f"it holds more than {MAX_VALUES} values, the limit")
+    if len(text) > limits.MAX_JSON_VALUES and _count_values(text) > limits.MAX_JSON_VALUES:
+        raise ReflectometerError(f"it holds more than {limits.MAX_JSON_VALUES} values, the limit")
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:

@@ -8,8 +8,9 @@ import numpy as np
 
 from reflectometer import limits
 from reflectometer.errors import ReflectometerError
+from reflectometer.formats.paths import PathLike
 from reflectometer.formats.results import read_points
-from reflectometer.formats.text import PathLike, excerpt, read_text
+from reflectometer.formats.text import excerpt, read_text
 from reflectometer.quantities import parse_quantity
 
 _RESULT = re.compile(r"\.(s\d+p|ts|jsonl)", re.IGNORECASE)

@@ -11,15 +11,16 @@ from typing import Any
 
 import yaml
 
+from reflectometer import limits
 from reflectometer.calibration.kit import Kit
 from reflectometer.calibration.reference import check_z0
 from reflectometer.calibration.standards import FIELDS, KINDS, Definition, Standard, Tabulated
 from reflectometer.errors import ReflectometerError, warn
+from reflectometer.formats.paths import PathLike, user_path
 from reflectometer.formats.results import read_points
-from reflectometer.formats.text import PathLike, excerpt, one_line, read_text
+from reflectometer.formats.text import excerpt, one_line, read_text
 from reflectometer.quantities import parse_quantity
 
-MAX_BYTES, MAX_NESTING, MAX_ALIASES = 2**18, 8, 100
 _LARGEST = 1e30
 
 # Each field's unit, and its power of hertz below the line.
@@ -30,7 +31,7 @@ _OTHER_NAMES |= {"offset_delay": "delay", "offset_loss": "loss", "z0": "offset_z
 
 
 def read_kit(path: PathLike) -> Kit:
-    text = read_text(path, max_bytes=MAX_BYTES)
+    text = read_text(path, max_bytes=limits.MAX_KIT_BYTES)
     try:
         root = _compose(text)
         top = _entries(root, ("name", "z0", "standards"))
@@ -39,7 +40,7 @@ def read_kit(path: PathLike) -> Kit:
         if "standards" not in top:
             raise ReflectometerError("line 1: there is no 'standards' key")
         standards = {
-            name: _standard(name, node, z0, Path(path).expanduser().parent)
+            name: _standard(name, node, z0, user_path(path).parent)
             for name, node in _entries(top["standards"]).items()
         }
         return Kit(standards, z0, _text(top["name"]) if "name" in top else "")
@@ -48,10 +49,10 @@ def read_kit(path: PathLike) -> Kit:
 
 
 def find_definition(text: str, kit: Kit) -> Definition:
-    """Return the standard that a name, a resistance or the path of a Touchstone file stands for."""
+    """Return the standard that a name, an impedance or the path of a Touchstone file stands for."""
     if (found := kit.get(text)) is not None:
         return found
-    if Path(text).suffix or Path(text).expanduser().exists():
+    if Path(text).suffix or user_path(text).exists():
         return Tabulated.from_points(text, read_points(text))
     return kit[text]
 
@@ -66,10 +67,10 @@ def _compose(text: str) -> Any:
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             aliases += isinstance(event, yaml.AliasEvent)
-            if depth > MAX_NESTING or aliases > MAX_ALIASES:
+            if depth > limits.MAX_KIT_NESTING or aliases > limits.MAX_KIT_ALIASES:
                 raise ReflectometerError(
-                    f"line {event.start_mark.line + 1}: the limits are {MAX_NESTING} levels of "
-                    f"nesting and {MAX_ALIASES} aliases"
+                    f"line {event.start_mark.line + 1}: the limits are {limits.MAX_KIT_NESTING} "
+                    f"levels of nesting and {limits.MAX_KIT_ALIASES} aliases"
                 )
         return yaml.compose(text, yaml.SafeLoader)
     except ReflectometerError:
@@ -138,7 +139,7 @@ def _standard(name: str, node: Any, z0: float | None, folder: Path) -> Definitio
         if "file" in given:
             given = _entries(node, ("type", "file", "tolerance"))
             tolerance = _tolerances(given.get("tolerance"), (), {}).get("rho", 0.0)
-            points = read_points(folder / Path(_text(given["file"])).expanduser())
+            points = read_points(folder / user_path(_text(given["file"])))
             return Tabulated.from_points(name, points, tolerance=tolerance)
         kind = (_text(given["type"]) if "type" in given else name).lower()
         if kind not in KINDS and "type" in given:

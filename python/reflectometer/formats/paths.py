@@ -3,7 +3,9 @@
 import os
 from pathlib import Path
 
+PathLike = str | os.PathLike[str]
 
-def user_path(name: str | Path) -> Path:
+
+def user_path(name: PathLike) -> Path:
     """Expand `~`, which GRC does not. Unlike `Path.expanduser`, take `~odd.wav` as a plain name."""
     return Path(os.path.expanduser(name))  # noqa: PTH111

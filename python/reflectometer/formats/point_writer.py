@@ -11,9 +11,9 @@ from reflectometer import limits
 from reflectometer.calibration.result import STATES
 from reflectometer.errors import ReflectometerError, warn
 from reflectometer.formats import atomic
+from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_csv import csv_header, csv_rows
 from reflectometer.formats.records import DEFAULT_NAME, to_json, to_records
-from reflectometer.formats.text import PathLike
 from reflectometer.formats.touchstone_writer import (
     check_frequencies,
     one_per_frequency,

@@ -12,7 +12,8 @@ from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.points import blank_points, pack_cov, unpack_cov
 from reflectometer.formats.atomic import write_atomically
 from reflectometer.formats.documents import RAW_SWEEP, Document, encode
-from reflectometer.formats.text import PathLike, read_text
+from reflectometer.formats.paths import PathLike
+from reflectometer.formats.text import read_text
 
 _REAL_LABELS = ("frequency_hz", "if_hz", "time")
 _WHOLE_LABELS = ("sample", "excluded", "sweep_id", "sweep_index", "sweep_count")

@@ -10,13 +10,12 @@ from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.points import blank_points
 from reflectometer.formats import atomic
 from reflectometer.formats.documents import parse_json
+from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_csv import parse_csv
 from reflectometer.formats.point_writer import PointWriter, check_result_path
 from reflectometer.formats.records import from_records
-from reflectometer.formats.text import PathLike, numbered_lines, read_text
+from reflectometer.formats.text import numbered_lines, read_text
 from reflectometer.formats.touchstone import read_touchstone
-
-__all__ = ["PointWriter", "read_points", "read_result", "write_points"]
 
 
 def read_points(path: PathLike, *, port: int = 1) -> np.ndarray:

@@ -4,14 +4,10 @@ import codecs
 import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from reflectometer import limits
 from reflectometer.errors import ReflectometerError
-
-PathLike = str | os.PathLike[str]
-
-MAX_LINE = 2**20
+from reflectometer.formats.paths import PathLike, user_path
 
 _MARKS = {  # UTF-32 comes first because its little-endian mark starts with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +24,7 @@ def read_text(path: PathLike, *, max_bytes: int = limits.MAX_TEXT_BYTES) -> str:
     too_large = f"{path} is larger than {max_bytes / 2**20:g} MiB, the limit for such a file"
     data = bytearray()
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with user_path(path).open("rb") as file:
             if os.fstat(file.fileno()).st_size > max_bytes:
                 raise ReflectometerError(too_large)
             while block := file.read(_BLOCK):  # A pipe or a device does not tell its size.
@@ -59,8 +55,10 @@ def numbered_lines(text: str, source: PathLike) -> Iterator[tuple[int, str]]:
     number, position = 1, 0
     for line in re.finditer(r"[^\n]+", text):
         number, position = number + text.count("\n", position, line.start()), line.end()
-        if line.end() - line.start() > MAX_LINE:
-            raise ReflectometerError(f"{source}, line {number}: over {MAX_LINE} characters long")
+        if line.end() - line.start() > limits.MAX_LINE:
+            raise ReflectometerError(
+                f"{source}, line {number}: over {limits.MAX_LINE} characters long"
+            )
         yield number, line[0]
 
 

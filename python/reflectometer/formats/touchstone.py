@@ -13,7 +13,8 @@ from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.flags import flag_bits
 from reflectometer.estimation.points import blank_points
 from reflectometer.estimation.reflection import rho_of
-from reflectometer.formats.text import PathLike, excerpt, numbered_lines, parse_number, read_text
+from reflectometer.formats.paths import PathLike
+from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
 from reflectometer.formats.touchstone_header import Header
 
 # Comments that carry meaning. The last is how HFSS gives a reference that changes with frequency.

@@ -4,10 +4,10 @@ import math
 import re
 from dataclasses import dataclass, field
 
+from reflectometer import limits
 from reflectometer.errors import ReflectometerError
 from reflectometer.formats.text import excerpt, parse_number
 
-MAX_PORTS = 999
 _UNIT_EXPONENTS = {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9, "thz": 12}
 _PARAMETERS = ("s", "y", "z", "g", "h")
 _FORMS = ("ri", "ma", "db")
@@ -67,7 +67,7 @@ class Header:
                 raise ReflectometerError(f"Touchstone version {excerpt(value)} is not supported")
             self.version = int(value[0])
         elif keyword == "number of ports":
-            self.ports = _count(value, MAX_PORTS)
+            self.ports = _count(value, limits.MAX_TOUCHSTONE_PORTS)
         elif keyword == "number of frequencies":
             self.frequencies = _count(value, 10**12)
         elif keyword == "reference":

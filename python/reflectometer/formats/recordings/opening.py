@@ -45,7 +45,7 @@ def open_recording(
     if sample_rate is not None and not 0 < sample_rate < math.inf:
         raise ReflectometerError(f"the sample rate must be above 0, not {sample_rate}")
     if channels is not None:
-        channels = whole_number(channels, "the number of channels", 1, raw.MAX_FILE_CHANNELS)
+        channels = whole_number(channels, "the number of channels", 1, limits.MAX_FILE_CHANNELS)
     each = channels if len(paths) == 1 else max((channels or 0) // len(paths), 1)
     stored = side_by_side([_open_file(one, sample_rate, each, sample_format) for one in paths])
     recording = pair_iq(stored) if iq else stored
@@ -91,7 +91,7 @@ def _open_raw(
     if sample_format and sample_rate and channels:
         return raw.open_raw(path, raw.SampleFormat.named(sample_format), channels, sample_rate)
     given = {"--format": sample_format, "--rate": sample_rate, "--channels": channels}
-    missing = " and ".join(option for option, value in given.items() if not value)
+    missing = ", ".join(option for option, value in given.items() if not value)
     raise ReflectometerError(
         f"{path} holds raw samples, which say nothing of themselves: give {missing}"
     )

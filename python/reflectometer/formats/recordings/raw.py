@@ -11,11 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.errors import ReflectometerError, warn
 from reflectometer.formats.recordings.recording import Chunks, Recording, clip_level_of
 
-MAX_FILE_CHANNELS = 32 * limits.MAX_CHANNELS  # some of which may then be chosen
 STANDARD_INPUT = Path("-")
 _NAME = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 _PIPE_WAIT = 0.05  # seconds; the reader must come back now and then, or it cannot be stopped

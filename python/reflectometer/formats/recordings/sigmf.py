@@ -1,6 +1,5 @@
 """Reading SigMF: a recording, a collection of one recording a channel, or an archive of either."""
 
-import json
 import math
 import re
 import tarfile
@@ -9,14 +8,15 @@ from datetime import datetime, timezone
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from reflectometer import limits
 from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.settings import whole_number
-from reflectometer.formats.recordings.raw import MAX_FILE_CHANNELS, SampleFormat, open_raw
+from reflectometer.formats.documents import parse_json
+from reflectometer.formats.recordings.raw import SampleFormat, open_raw
 from reflectometer.formats.recordings.recording import Recording, side_by_side
 from reflectometer.formats.text import decode_text
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
-MAX_META_BYTES = 64 * 2**20
 _MAX_INDEX = 2**62
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(?:Z|([+-]\d\d):?(\d\d))?", re.I)
 
@@ -37,15 +37,15 @@ class _Folder:
 
     def load(self, name: str) -> Any:
         path, span = self.find(name)
-        if len(span) > MAX_META_BYTES:
-            raise ReflectometerError(f"{path}: the metadata is over {MAX_META_BYTES >> 20} MiB")
+        if len(span) > (most := limits.MAX_SIGMF_META_BYTES):
+            raise ReflectometerError(f"{path}: the metadata is over {most >> 20} MiB")
         with path.open("rb") as file:
             file.seek(span.start)
             text = decode_text(file.read(len(span)), str(self.path / name))
         try:
-            return json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise ReflectometerError(f"{self.path / name} is not valid JSON: {error}") from None
+            return parse_json(text)
+        except ReflectometerError as error:
+            raise ReflectometerError(f"{self.path / name}: {error}") from None
 
 
 def open_sigmf(path: Path, sample_rate: float | None = None) -> Recording:
@@ -60,7 +60,7 @@ def open_sigmf(path: Path, sample_rate: float | None = None) -> Recording:
         folder = _Folder(path.parent)
         metas = _streams(folder, path.name) if suffix == COLLECTION else [path.stem + META]
     metas = [name for name in metas if name.endswith(META)]
-    if not 0 < len(metas) <= MAX_FILE_CHANNELS:
+    if not 0 < len(metas) <= limits.MAX_FILE_CHANNELS:
         raise ReflectometerError(f"{path} holds {len(metas)} recordings: each must be a channel")
     return side_by_side([_open_one(folder, name, sample_rate) for name in metas])
 
@@ -98,7 +98,7 @@ def _open_one(folder: _Folder, name: str, given_rate: float | None) -> Recording
         if "core:datatype" not in facts or not all(isinstance(one, dict) for one in captures):
             raise ReflectometerError("SigMF needs a global core:datatype, and captures as objects")
         sample_format = SampleFormat.named(_get(facts, "core:datatype", str, ""))
-        channels = _count(facts, "core:num_channels", 1, MAX_FILE_CHANNELS)
+        channels = _count(facts, "core:num_channels", 1, limits.MAX_FILE_CHANNELS)
         rate = _number(facts, "core:sample_rate") or given_rate
         if rate is None or rate < 0:
             raise ReflectometerError("core:sample_rate is missing or not above 0: give --rate")
