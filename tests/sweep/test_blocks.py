@@ -109,6 +109,17 @@ def test_a_sweep_is_true_with_every_form_of_retune_and_ends_the_flowgraph(retune
     loop.assert_true()
 
 
+def test_a_function_that_retunes_is_waited_for_however_long_it_takes():
+    def tune(lo_hz):
+        threading.Event().wait(0.03)  # Unpaced, the whole sweep would take less.
+        loop.simulator._on_retune(lo_hz)
+
+    loop = Loop(retune=None, tune=tune, retune_time=0, simulator={"retune_delay": 0})
+    run(loop.graph)
+    assert loop.count == 6
+    loop.assert_true()
+
+
 def test_lost_samples_are_made_up_for():
     loop = Loop(bandwidth=10, between=lambda: blocks.keep_m_in_n(4, 20000, 20300, 0))
     run(loop.graph)
@@ -117,21 +128,45 @@ def test_lost_samples_are_made_up_for():
     loop.assert_true()
 
 
+class Generator(Block):
+    """Gives just one point's samples for each frequency, so a busy machine cannot make it late."""
+
+    def __init__(self, points, length):
+        super().__init__("Generator", [], [np.float32] * 2)
+        self._tone = 0.1 * np.cos(2 * np.pi * 4800 / RATE * np.arange(length))
+        self._points_left, self._due = points, np.zeros((2, 1))
+        self._news = threading.Condition(self.mutex)
+
+    def set_frequency_hz(self, frequency_hz):
+        with self._news:
+            self._due = np.hstack([self._due, np.outer([frequency_hz / 20e6, 1], self._tone)])
+            self._points_left -= 1
+            self._news.notify()
+
+    def step(self, inputs, outputs):
+        if not self._due.size and not self._points_left:
+            self._due = np.zeros((2, 100))
+        self._news.wait_for(lambda: self._due.size, timeout=0.1)
+        given, self._due = np.split(self._due, [min(map(len, outputs))], axis=1)
+        outputs[0][: given.shape[1]], outputs[1][: given.shape[1]] = given
+        return given.shape[1]
+
+
 def test_message_pair_to_var_drives_an_external_generator():
-    simulator = SimulatedMultiport(2, RATE, 4800, taps="coupler", real_time=True)
+    source = Generator(points=3, length=4800 + 480)
     controller = SweepController(
-        RATE, 14e6, 14.4e6, 3, retune="pair", external=True, settling=0.2, end_when_done=True
+        RATE, 14e6, 14.4e6, 3, retune="pair", external=True, settling=0.1, end_when_done=True
     )
     receiver, graph = SweepReceiver(2, controller), gr.top_block()
-    generator = blocks.msg_pair_to_var(simulator.set_frequency_hz)
+    generator = blocks.msg_pair_to_var(source.set_frequency_hz)
     graph.msg_connect(controller, "generator", generator, "inpair")
     sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
     for port, sink in enumerate(sinks):
-        graph.connect((simulator, port), (receiver, port))
+        graph.connect((source, port), (receiver, port))
         graph.connect((receiver, port), sink)
     graph.run()
     rho = np.divide(sinks[0].data(), sinks[1].data())
-    assert rho == pytest.approx(simulator.true_rho([14e6, 14.2e6, 14.4e6]), abs=0.01)
+    assert rho == pytest.approx([0.70, 0.71, 0.72], abs=1e-4)
 
 
 def test_messages_set_up_and_start_a_sweep_and_malformed_ones_are_survived():
@@ -159,13 +194,15 @@ def test_setters_and_locking_in_mid_stream_mislabel_nothing():
     setters = [
         (loop.controller.set_start_hz, 14e6),
         (loop.controller.set_stop_hz, 14.3e6),
-        (loop.controller.set_points, 0),
+        (loop.controller.set_settling, None),
         (loop.controller.set_points, 9),
         (loop.controller.set_bandwidth, 40),
         (loop.controller.set_level, 0.3),
         (loop.controller.set_frequencies, [14.1e6, 14.25e6]),
     ]
     loop.graph.start()
+    with pytest.raises(ReflectometerError, match="number of points"):
+        loop.controller.set_points(0)
     for setter, value in setters:
         setter(value)
         loop.graph.lock()
@@ -174,7 +211,7 @@ def test_setters_and_locking_in_mid_stream_mislabel_nothing():
     loop.graph.stop()
     loop.graph.wait()
     loop.assert_true()
-    assert len(set(loop.points["sweep_id"])) >= len(setters) - 1
+    assert len(set(loop.points["sweep_id"])) >= len(setters)
 
 
 def test_a_flowgraph_that_ended_sweeps_again_when_restarted():

@@ -73,14 +73,18 @@ def test_a_stepped_tuning_retunes_once_a_band():
     assert bench.retunes == [10000, 12000, 14000]
 
 
-@pytest.mark.parametrize(("points_before", "seconds"), [(0, 6), (8, 12)])
-def test_a_stimulus_that_never_arrives_or_stops_arriving_ends_the_run(points_before, seconds):
+@pytest.mark.parametrize(
+    ("points_before", "seconds", "cause"), [(0, 6, "never arrived"), (8, 12, "stopped arriving")]
+)
+def test_a_stimulus_that_never_arrives_or_stops_arriving_ends_the_run(
+    points_before, seconds, cause
+):
     bench = started({"run": "continuous"})
     bench.run(until=lambda: bench.count >= points_before)
     cut_at, count, noise = bench.elapsed, bench.count, np.random.default_rng(0)
     bench.mishaps = lambda samples: noise.normal(0, 0.01, samples.shape).astype(np.float32)
     bench.run()
-    assert "never arrived" in bench.sweeper.status()["error"]
+    assert cause in bench.sweeper.status()["error"]
     assert seconds <= (bench.elapsed - cut_at) / RATE < seconds + 3  # less than one more try
     assert bench.count == count
 
@@ -122,9 +126,11 @@ def test_an_external_generator_is_waited_for_and_longer_if_its_tone_is_not_there
     assert u[:, 0] / u[:, 1] == pytest.approx(telltale(100)(plan.frequency_hz), abs=0.01)
 
 
-def test_an_external_generator_that_is_never_heard_ends_the_run():
-    generator, sweeper = SlowGenerator(), Sweeper(PLAN, external=True)
+@pytest.mark.parametrize("settling", [0.01, 2.5])
+def test_an_external_generator_that_is_never_heard_ends_the_run_within_7_s(settling):
+    generator = SlowGenerator()
+    sweeper = Sweeper(PLAN.changed({"settling": settling}), external=True)
     sweeper.command({"run": "continuous"})
-    for _ in range(100):
+    for _ in range(int(7 * RATE / 500)):
         sweeper.receive(generator.samples(500), SETTINGS)
     assert "never arrived" in sweeper.status()["error"]

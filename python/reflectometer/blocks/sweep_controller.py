@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 import pmt
 
-from reflectometer.blocks.base import WORK_DONE, Block, log
+from reflectometer.blocks.base import WORK_DONE, Block, log, setter
 from reflectometer.blocks.retuning import RETUNE_MESSAGES, RETUNE_TAG
 from reflectometer.errors import ReflectometerError
 from reflectometer.sweeping.plan import MAX_SETTLING, MODEST_LEVEL, Plan, window_for
 from reflectometer.sweeping.sweeper import IDLE, Hooks, Sweeper
-from reflectometer.sweeping.tuning import RETUNE_TIME, Tuning
+from reflectometer.sweeping.tuning import IF_FRACTION, RETUNE_TIME, Tuning
 
 _BANDWIDTH = 100.0
-_IF_FRACTION = 0.1  # of the sample rate
 _QUEUE = 0.02  # seconds of stimulus in the output buffer; every retune and repeat waits for them
 _NAP = 0.005  # seconds
 _USUAL_BUFFER = 8192  # GNU Radio's, in complex samples
@@ -30,7 +29,8 @@ class SweepController(Block):
     """Puts out the stimulus and retunes the hardware, for the `SweepReceiver` that is given it.
 
     `retune` is the form of the retunes: soapy, uhd, iio, pair or tag. `tune` is a function to call
-    in place of sending them. With neither there is no LO, and the tone is the frequency.
+    in place of sending them, and is waited for. With neither there is no LO, and the tone is the
+    frequency.
     """
 
     def __init__(
@@ -61,11 +61,11 @@ class SweepController(Block):
         _check_retuning(retune, retune_time)
         has_lo = retune is not None or tune is not None
         Tuning(sample_rate)  # The defaults below need a sound rate.
-        if_hz = _IF_FRACTION * sample_rate if if_hz is None else if_hz
+        if_hz = IF_FRACTION * sample_rate if if_hz is None else if_hz
         tuning = Tuning(sample_rate, if_hz if has_lo else None, lo_step)
-        if settling is None:
-            settling = _SETTLING_RADIO if has_lo else _SETTLING_AUDIO
-            settling = _SETTLING_EXTERNAL if external else settling
+        usual_settling = _SETTLING_RADIO if has_lo else _SETTLING_AUDIO
+        self._usual_settling = _SETTLING_EXTERNAL if external else usual_settling
+        settling = self._usual_settling if settling is None else settling
         if window is None:
             window = window_for(_BANDWIDTH if bandwidth is None else bandwidth, sample_rate)
         plan = Plan(tuning, start_hz, stop_hz, points, window, settling, level, log, frequencies)
@@ -101,32 +101,41 @@ class SweepController(Block):
     def status(self) -> dict[str, Any]:
         return self.sweeper.status()
 
+    @setter
     def set_start_hz(self, start_hz: float) -> None:
-        self._on_command({"start_hz": start_hz})
+        self.command({"start_hz": start_hz})
 
+    @setter
     def set_stop_hz(self, stop_hz: float) -> None:
-        self._on_command({"stop_hz": stop_hz})
+        self.command({"stop_hz": stop_hz})
 
+    @setter
     def set_points(self, points: int) -> None:
-        self._on_command({"points": points})
+        self.command({"points": points})
 
+    @setter
     def set_log(self, log: bool) -> None:
-        self._on_command({"log": log})
+        self.command({"log": log})
 
+    @setter
     def set_frequencies(self, frequencies: Sequence[float] | None) -> None:
-        self._on_command({"frequencies": frequencies})
+        self.command({"frequencies": frequencies})
 
+    @setter
     def set_bandwidth(self, bandwidth: float) -> None:
-        self._on_command({"bandwidth": bandwidth})
+        self.command({"bandwidth": bandwidth})
 
+    @setter
     def set_window(self, window: int) -> None:
-        self._on_command({"window": window})
+        self.command({"window": window})
 
+    @setter
     def set_level(self, level: float) -> None:
-        self._on_command({"level": level})
+        self.command({"level": level})
 
-    def set_settling(self, settling: float) -> None:
-        self._on_command({"settling": settling})
+    @setter
+    def set_settling(self, settling: float | None) -> None:
+        self.command({"settling": self._usual_settling if settling is None else settling})
 
     def receiver_started(self) -> None:
         """A flowgraph that ended after its sweep does another when it is started again."""
@@ -175,7 +184,6 @@ class SweepController(Block):
             self._check_range(float(plan.lo_hz[0]), float(plan.lo_hz[-1]))
 
     def _on_command(self, message: Any) -> None:
-        """A setter does not raise either: under Qt that would end the program."""
         try:
             self.command(_as_command(message))
         except ReflectometerError as error:

@@ -50,6 +50,7 @@ class Agenda:
         self._released = 0
         self._noise: deque[float] = deque(maxlen=15)  # of the latest points, a sample
         self.silences = 0  # windows in a row without a tone
+        self.heard = False  # whether any window had one
 
     @property
     def finished(self) -> bool:
@@ -95,6 +96,7 @@ class Agenda:
         spoiled = (flags & _SPOILED).tolist()
         odd = self._unusually_noisy(dwells, phasors.cov[first_row:][: len(dwells)])
         self.silences = self.silences + 1 if flags[-1] & Flag.NO_SIGNAL.value else 0
+        self.heard = self.heard or not self.silences
         # A gap and a loss of equal length shift what lies between them, and leave the markers in
         # place. The gap shows as a spoiled window, so its neighbours are not trusted either.
         suspect = odd or (len(dwells) > 1 and any(spoiled))

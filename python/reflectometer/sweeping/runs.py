@@ -13,10 +13,13 @@ _TRIES_AT_FIRST, _TRIES_ONCE_HEARD = 2, 4  # in a row, without a single marker a
 
 
 class NoStimulusError(ReflectometerError):
-    def __init__(self) -> None:
+    def __init__(self, heard: bool) -> None:
         super().__init__(
-            "the stimulus never arrived at the inputs: check the wiring, the choice of output and "
-            "input, the level, and that nothing is muted"
+            "the stimulus stopped arriving at the inputs, or is more than 2 s late: check the "
+            "cables, and that the computer keeps up with the sample rate"
+            if heard
+            else "the stimulus never arrived at the inputs: check the wiring, the choice of output "
+            "and input, the level, and that nothing is muted"
         )
 
 
@@ -92,7 +95,7 @@ class MarkedRun:
         if frame.sent_at >= self._last_timeout:  # All that were in flight then count as one try.
             self._tries_left, self._last_timeout = self._tries_left - 1, now
         if not self._tries_left:
-            raise NoStimulusError
+            raise NoStimulusError(self.agenda.heard)
         self.agenda.lose(self._frames.popleft().dwells)
         return True
 
@@ -104,6 +107,7 @@ class TimedRun:
 
     def __init__(self, agenda: Agenda, now: int) -> None:
         self.agenda, self.needs_from = agenda, now
+        self._deadline = now + _TRIES_AT_FIRST * PATIENCE * agenda.plan.tuning.sample_rate
         self._dwell: Dwell | None = None
 
     def begin(self, now: int) -> int | None:
@@ -115,10 +119,15 @@ class TimedRun:
         return self._dwell.index
 
     def sightings(self, history: History) -> list[Sighting]:
-        if self.agenda.silences >= 2 * MOST_FAULTS:  # Every try at two points.
-            raise NoStimulusError
+        if self._hopeless(history.end):
+            raise NoStimulusError(self.agenda.heard)
         dwell = self._dwell
         if dwell is None or self.needs_from + self.agenda.plan.windows[dwell.index] > history.end:
             return []
         self._dwell = None
         return [Sighting([dwell], [self.needs_from])]
+
+    def _hopeless(self, now: int) -> bool:
+        if not self.agenda.heard and now > self._deadline:
+            return self.agenda.silences >= _TRIES_AT_FIRST
+        return self.agenda.silences >= 2 * MOST_FAULTS  # Every try at two points.

@@ -132,7 +132,7 @@ class Sweeper:
         agenda = run.agenda
         with self._lock:
             sightings = run.sightings(history)
-            self._check_output(history.end)
+            self._check_output(history.end, agenda.heard)
         if sightings:  # The fit is slow, and must not keep the stimulus waiting.
             dwells = [dwell for sighting in sightings for dwell in sighting.dwells]
             labels = agenda.labels(dwells)
@@ -154,10 +154,10 @@ class Sweeper:
         if agenda.finished:
             self._finish(run, None)
 
-    def _check_output(self, now: int) -> None:
+    def _check_output(self, now: int, heard: bool) -> None:
         stalled_since = max(self._sent, self._received_when_sent)
         if not self._external and now > stalled_since + 2 * PATIENCE * self.plan.tuning.sample_rate:
-            raise NoStimulusError
+            raise NoStimulusError(heard)
 
     def _begin_run(self, plan: Plan) -> None:
         first_id = None

@@ -12,6 +12,7 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.quantities import format_quantity
 
+IF_FRACTION = 0.1  # of the sample rate: clear of DC, and well inside the filters
 RETUNE_TIME = 0.02  # seconds that an LO is given to lock
 
 

@@ -14,10 +14,10 @@ from reflectometer.blocks.devices.tone_gate import ToneGate
 from reflectometer.blocks.devices.watchdog import Watchdog
 from reflectometer.errors import ReflectometerError, warn
 from reflectometer.quantities import format_quantity
+from reflectometer.sweeping.tuning import IF_FRACTION
 
 # Loaded on use, since GNU Radio may be built without some of them.
 _DRIVERS = {"audio": "SoundCard", "soapy": "SoapyRadio", "uhd": "Usrp", "iio": "Ad936x"}
-_IF_FRACTION = 0.1  # of the sample rate: clear of DC, and well inside the filters
 
 
 class Rig:
@@ -58,7 +58,7 @@ class Rig:
         self.sample_rate = receiver.sample_rate
         if not _same_rate(self.sample_rate, asked):
             warn(f"{source} cannot run at {_rate(asked)}: using its {_rate(self.sample_rate)}")
-        self.if_hz = _IF_FRACTION * self.sample_rate if self.complex_input else None
+        self.if_hz = IF_FRACTION * self.sample_rate if self.complex_input else None
         self.source = self._source_block(receiver)
         self.sink = self._open_sink(stimulus, receiver, transmit_gain_db) if stimulus else None
         for radio in self._radios():
