@@ -16,20 +16,13 @@ from reflectometer import ReflectometerWarning
 from reflectometer.cli import demo
 from reflectometer.cli.instrument import Instrument
 from reflectometer.cli.signal_options import SignalOptions
+from reflectometer.cli.sweep import sweep
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.estimation.uncertainty import ELLIPSE_95, mahalanobis2
+from support.live import column, records
 
 BAND = ("--from", "14M", "--to", "14.4M", "--points", 9, "--window", 1000)
 GRID = np.linspace(14e6, 14.4e6, 9)
-
-
-def records(text):
-    return [json.loads(line) for line in text.splitlines()]
-
-
-def column(points, key):
-    values = np.array([point[key] for point in points])
-    return values @ [1, 1j] if key == "rho" else values
 
 
 def antenna(frequency_hz):
@@ -63,7 +56,7 @@ def test_the_series_resistor_gives_a_loudspeakers_impedance_at_listed_frequencie
     points = records(cli("sweep", source, *options, "--json").stdout)
     jw = 2j * np.pi * np.array([20, 50, 1000])
     z = 6.4 + jw * 0.4e-3 + 1 / (1 / 30 + 1 / (jw * 0.04) + jw * 250e-6)
-    assert column(points, "z") @ [1, 1j] == pytest.approx(z, rel=1e-3)
+    assert column(points, "z") == pytest.approx(z, rel=1e-3)
 
 
 def test_raw_sweeps_calibrate_and_the_calibration_brings_its_tuning_along(cli, tmp_path):
@@ -110,6 +103,7 @@ def test_ctrl_c_keeps_what_was_measured(tmp_path, continuous):
         (("sim:delay=10", *BAND), "never arrived"),
         (("sim", *BAND, "--samples", 5000), "raise --samples"),
         (("sim:channels=3", *BAND, "--front-end", "coupler"), "2 channels"),
+        (("sim", "--from", "20M"), "give both --from and --to"),
         (("sim", "--points", 5, "--frequencies", "7M"), "either"),
     ],
 )
@@ -117,6 +111,20 @@ def test_a_failing_sweep_says_why_and_leaves_the_output_alone(cli, tmp_path, arg
     (tmp_path / "old.s1p").write_text("precious")
     assert cause in cli("sweep", *arguments, "--out", "old.s1p", ok=False).stderr
     assert (tmp_path / "old.s1p").read_text() == "precious"
+
+
+@pytest.mark.parametrize(("tolerance", "flags"), [(0.002, ["inconsistent"]), (0.1, [])])
+def test_the_drift_tolerance_says_how_far_a_third_tap_may_disagree(cli, tolerance, flags):
+    drifted = "sim:reflected=1,0,1.03,incident=0,1,1.03"
+    gains = "--reflected-gains=1,0,1", "--incident-gains=0,1,1", f"--drift-tolerance={tolerance}"
+    result = cli("sweep", drifted, *gains, "--points=1", "--json")
+    assert records(result.stdout)[0]["flags"] == flags
+
+
+def test_a_band_of_no_width_is_one_point_and_says_so():
+    with pytest.warns(ReflectometerWarning, match="one point"):
+        result = CliRunner().invoke(sweep, ["sim", "--from=7M", "--to=7M", "--points=5", "--json"])
+    assert column(records(result.stdout), "frequency_hz").tolist() == [7e6]
 
 
 def test_a_recording_of_a_steady_tone_is_no_sweep(cli, data):

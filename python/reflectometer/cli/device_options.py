@@ -11,8 +11,13 @@ from reflectometer.cli.bundles import bundle
 from reflectometer.cli.parameters import Quantity
 from reflectometer.sweeping.plan import MODEST_LEVEL
 
-LEVEL = click.FloatRange(0, 1, min_open=True)
 _DECIBELS = Quantity("dB")
+
+level_option = click.option(
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True),
+    help=f"The tone's amplitude, where 1 is full scale. [default: {MODEST_LEVEL}]",
+)
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,7 @@ def tone_options(command: Callable[..., Any]) -> Callable[..., Any]:
         metavar="SINK",
         help="Play the tone on this device; `same` is the source. [default: transmit nothing]",
     )
-    @click.option(
-        "--level",
-        type=LEVEL,
-        help=f"The tone's amplitude, where 1 is full scale. [default: {MODEST_LEVEL}]",
-    )
+    @level_option
     @functools.wraps(command)
     def gathered(*args: Any, stimulus: str | None, level: float | None, **others: Any) -> Any:
         if stimulus is None and level is not None:

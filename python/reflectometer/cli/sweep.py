@@ -1,6 +1,8 @@
 """`reflectometer sweep`: rho and VSWR across a band."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import click
 import numpy as np
@@ -17,6 +19,7 @@ from reflectometer.cli.sweep_options import SweepOptions, sweep_options
 from reflectometer.cli.sweep_output import SweepOutput
 from reflectometer.cli.sweep_rig import can_sweep
 from reflectometer.errors import ReflectometerError, warn
+from reflectometer.estimation.consistency import DRIFT_TOLERANCE
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.formats.sweep_recording import RecordedSweep
 
@@ -37,6 +40,14 @@ from reflectometer.formats.sweep_recording import RecordedSweep
 )
 @signal_options
 @gain_options
+@click.option(
+    "--drift-tolerance",
+    type=click.FloatRange(0, 1, max_open=True),
+    default=DRIFT_TOLERANCE,
+    show_default=True,
+    metavar="FRACTION",
+    help="The relative drift of a tap's gain that is not yet flagged as inconsistent.",
+)
 @record_option
 @output_options
 def sweep(
@@ -46,6 +57,7 @@ def sweep(
     average: int,
     signal: SignalOptions,
     gains: GainOptions,
+    drift_tolerance: float,
     record: str | None,
     output: OutputOptions,
 ) -> None:
@@ -53,10 +65,13 @@ def sweep(
 
     --out FILE.json keeps a raw sweep, for `calibrate` and `correct`, and needs no gains.
     """
+    open_output = partial(
+        SweepOutput, output, gains, average=average, drift_tolerance=drift_tolerance
+    )
     if not can_sweep(spec):
         if record or continuous:
             raise ReflectometerError("--record and --continuous are not for a recording")
-        _replay(spec, plan, signal, gains, output, average)
+        _replay(spec, plan, signal, average, open_output)
         return
     with Instrument(
         spec,
@@ -67,14 +82,11 @@ def sweep(
         end_when_done=True,
         record=record,
     ) as instrument:
-        results = SweepOutput(
-            output,
-            gains,
+        results = open_output(
             instrument.settings,
             default=instrument.source.calibration,
             total=None if continuous else instrument.points,
             live=instrument.source.live,
-            average=average,
         )
         instrument.listen(results.write)
         # Ctrl-C is the way to end a continuous sweep, and so no error.
@@ -86,9 +98,8 @@ def _replay(
     spec: str,
     plan: SweepOptions,
     signal: SignalOptions,
-    gains: GainOptions,
-    output: OutputOptions,
     average: int,
+    open_output: Callable[..., SweepOutput],
 ) -> None:
     recording = read_recording(spec, signal)
     recorded = RecordedSweep.of(recording)
@@ -101,20 +112,15 @@ def _replay(
         recording.channels,
         recording.sample_rate,
         None,
-        max(recorded.windows.max(), 4),
+        max(recorded.windows.max(), limits.MIN_WINDOW),
         recording.complex_input,
         harmonics=signal.harmonics,
         track=signal.track,
         bare=signal.bare,
         clip_level=(recording.clip_level or 0) if signal.clip_level is None else signal.clip_level,
     )
-    results = SweepOutput(
-        output,
-        gains,
-        recorded.settings,
-        default=recorded.own_gains,
-        total=len(recorded.labels) // average,
-        average=average,
+    results = open_output(
+        recorded.settings, default=recorded.own_gains, total=len(recorded.labels) // average
     )
     with results:
         for phasors in recorded.replay(settings):

@@ -9,11 +9,11 @@ import numpy as np
 
 from reflectometer import limits
 from reflectometer.cli.bundles import bundle
-from reflectometer.cli.device_options import LEVEL, MODEST_LEVEL
+from reflectometer.cli.device_options import level_option
 from reflectometer.cli.parameters import Count, Quantity
-from reflectometer.errors import ReflectometerError
+from reflectometer.errors import ReflectometerError, warn
 from reflectometer.formats.frequency_list import read_frequencies
-from reflectometer.quantities import parse_quantity
+from reflectometer.quantities import format_quantity, parse_quantity
 
 USUAL_POINTS = 101
 AUDIO_BAND = np.geomspace(20, 20e3, USUAL_POINTS)
@@ -48,13 +48,15 @@ class SweepOptions:
             raise ReflectometerError("say what to sweep: give --from and --to, or --frequencies")
         if usual is not None and not self._ranged:
             return _listed(usual)
-        ends = (None, None) if usual is None else (float(usual[0]), float(usual[-1]))
-        return {
-            "start_hz": self.start_hz or ends[0],
-            "stop_hz": self.stop_hz or ends[1],
-            "points": self.points or USUAL_POINTS,
-            "log": self.log,
-        }
+        ends = (0.0, 0.0) if usual is None else (float(usual[0]), float(usual[-1]))
+        start_hz, stop_hz = self.start_hz or ends[0], self.stop_hz or ends[1]
+        if None in (self.start_hz, self.stop_hz) and start_hz > stop_hz:
+            band = " to ".join(format_quantity(end, "Hz") for end in ends)
+            raise ReflectometerError(f"that is outside the usual {band}: give both --from and --to")
+        if start_hz == stop_hz and (self.points or 1) > 1:
+            warn("--from and --to are equal, so there is one point: --continuous repeats it")
+        points = self.points or USUAL_POINTS
+        return {"start_hz": start_hz, "stop_hz": stop_hz, "points": points, "log": self.log}
 
 
 def _listed(frequencies: np.ndarray) -> dict[str, Any]:
@@ -106,11 +108,7 @@ sweep_options = bundle(
         metavar="HZ,...|FILE",
         help="Sweep these instead: a list, a file with one a line, or a Touchstone file's.",
     ),
-    click.option(
-        "--level",
-        type=LEVEL,
-        help=f"The tone's amplitude, where 1 is full scale. [default: {MODEST_LEVEL}]",
-    ),
+    level_option,
     click.option(
         "--settling",
         type=Quantity("s"),

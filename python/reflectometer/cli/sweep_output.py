@@ -12,6 +12,7 @@ from reflectometer.cli.gain_options import GainOptions
 from reflectometer.cli.output import Output, OutputOptions
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.averaging import Averager
+from reflectometer.estimation.consistency import DRIFT_TOLERANCE
 from reflectometer.estimation.phasors import Phasors, join
 from reflectometer.estimation.solver import Solver
 from reflectometer.estimation.waves import divide
@@ -32,10 +33,12 @@ class SweepOutput:
         total: int | None = None,
         live: bool = False,
         average: int = 1,
+        drift_tolerance: float = DRIFT_TOLERANCE,
     ) -> None:
         self._settings, self._z0 = settings, options.z0
         self._raw_path = options.out if str(options.out).lower().endswith(".json") else None
         self._calibration, self._averager = None, Averager(average)
+        self._drift_tolerance = drift_tolerance
         if self._raw_path and average > 1:
             raise ReflectometerError(
                 "--average works on rho, not on a raw sweep: lower --bandwidth"
@@ -68,7 +71,8 @@ class SweepOutput:
         if self._calibration is None:
             self._output.console.advance(phasors.labels["flags"])
         else:
-            self._output.write(self._averager.process(solve(phasors, self._calibration, self._z0)))
+            points = solve(phasors, self._calibration, self._z0, self._drift_tolerance)
+            self._output.write(self._averager.process(points))
 
     def _keep(self, phasors: Phasors) -> None:
         self._raw.append(phasors)
@@ -78,9 +82,15 @@ class SweepOutput:
             self._raw_count = len(self._raw[0])
 
 
-def solve(phasors: Phasors, calibration: Calibration, z0: float | None) -> np.ndarray:
+def solve(
+    phasors: Phasors,
+    calibration: Calibration,
+    z0: float | None,
+    drift_tolerance: float = DRIFT_TOLERANCE,
+) -> np.ndarray:
     gains = calibration.gains_at(phasors.labels["frequency_hz"])
-    return divide(Solver().solve(replace(phasors, labels=phasors.labels.copy()), gains), z0)
+    copy = replace(phasors, labels=phasors.labels.copy())
+    return divide(Solver(drift_tolerance).solve(copy, gains), z0)
 
 
 def _newest(batches: list[Phasors]) -> Phasors:
