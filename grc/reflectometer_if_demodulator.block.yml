@@ -34,6 +34,7 @@ asserts:
 - ${ 4 <= window <= 2**24 }
 - ${ if_hz is None or 0 < abs(if_hz) < samp_rate / 2 }
 - ${ if_hz is None or if_hz > 0 or type == 'complex' }
+- ${ frequency_hz is None or frequency_hz > 0 }
 - ${ harmonics is None or 0 <= harmonics <= 64 }
 - ${ clip_level >= 0 }
 

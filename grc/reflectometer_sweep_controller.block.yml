@@ -23,9 +23,11 @@ parameters:
    options: ['False', 'True'], option_labels: ['No', 'Yes'],
    hide: "${ 'part' if run == 'once' else 'all' }"}
 - {id: retune, label: Retune, category: Tuning, dtype: enum,
-   options: [none, soapy, uhd, iio, pair, tag],
-   option_labels: [No LO (sound card), Soapy, UHD, IIO Attribute Sink, Message Pair to Var,
-                   Stream tag (simulator)]}
+   options: [none, variable, soapy, uhd, iio, pair, tag],
+   option_labels: [No LO (sound card), Set a variable, Soapy, UHD, IIO Attribute Sink,
+                   Message Pair to Var, Stream tag (simulator)]}
+- {id: lo_variable, label: LO Variable, category: Tuning, dtype: string, default: lo,
+   hide: "${ 'none' if retune == 'variable' else 'all' }"}
 - {id: if_hz, label: IF (Hz), category: Tuning, dtype: raw, default: None,
    hide: "${ 'all' if retune == 'none' else 'part' }"}
 - {id: lo_step, label: LO Step (Hz), category: Tuning, dtype: real, default: '0',
@@ -38,7 +40,7 @@ inputs:
 
 outputs:
 - {label: stimulus, domain: stream, dtype: '${ type.dtype }', hide: "${ type == 'external' }"}
-- {id: retune, domain: message, optional: true, hide: "${ retune in ('none', 'tag') }"}
+- {id: retune, domain: message, optional: true, hide: "${ retune in ('none', 'variable', 'tag') }"}
 - {id: generator, domain: message, optional: true, hide: "${ type != 'external' }"}
 - {id: status, domain: message, optional: true}
 
@@ -49,7 +51,11 @@ asserts:
 - ${ 1 <= points <= 1000000 }
 - ${ 0 < bandwidth <= sample_rate / 4 }
 - ${ 0 < level <= 1 }
-- ${ lo_step >= 0 and retune_time >= 0 }
+- ${ settling is None or 0 <= settling <= 60 }
+- ${ retune != 'variable' or lo_variable.isidentifier() }
+- ${ retune == 'none' or if_hz is None or 0 < abs(if_hz) < sample_rate / 2 }
+- ${ 0 <= lo_step < sample_rate / 2 }
+- ${ 0 <= retune_time <= 60 }
 
 templates:
   imports: import reflectometer.blocks
@@ -58,8 +64,13 @@ templates:
         ${sample_rate}, ${start_hz}, ${stop_hz}, ${points}, ${type == 'complex'},
         log=${log}, frequencies=(${frequencies}), bandwidth=${bandwidth}, level=${level},
         settling=${settling}, external=${type == 'external'},
+    % if retune == 'variable':
+        tune=getattr(self, 'set_' + ${lo_variable}),
+    % elif retune != 'none':
+        retune='${retune}',
+    % endif
     % if retune != 'none':
-        retune='${retune}', if_hz=${if_hz}, lo_step=${lo_step}, retune_time=${retune_time},
+        if_hz=${if_hz}, lo_step=${lo_step}, retune_time=${retune_time},
     % endif
         run='${run}', end_when_done=${end_when_done if run == 'once' else False})
   callbacks:
@@ -91,9 +102,10 @@ documentation: |-
     Level: the tone's amplitude, where 1 is full scale.
     Settling: the wait from each step to its window. None is 20 ms without an LO, 1 ms with one, and 2.5 s for an external generator, where it must outlast every delay.
     End When Done: end the flowgraph after the sweep.
-    Retune: the form of the retune messages.
+    Retune: the form of the retune messages. Set a variable sends none: it sets LO Variable, and waits until every block that uses it has retuned, however long that takes.
+    LO Variable: the ID of the variable that source and sink have as their frequency.
     IF: the tone's offset from the LO. None is a tenth of the sample rate.
     LO Step: 0 retunes for each point. Otherwise the LO keeps to this grid and the tone steps in between, which is faster. Calibrate with the same IF and LO Step.
-    Retune Time: the silence after a retune message. The hardware must have acted on it by then.
+    Retune Time: the silence after a retune, in which the LO locks. An Attribute Sink or Message Pair to Var must also have acted on its message by then.
 
 file_format: 1

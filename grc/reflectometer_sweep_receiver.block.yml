@@ -8,7 +8,7 @@ parameters:
    option_labels: [Real (sound card), Complex (SDR)], hide: part}
 - {id: channels, label: Channels, dtype: int, default: '2'}
 - {id: controller, label: Controller ID, dtype: string, default: reflectometer_sweep_controller_0}
-- {id: harmonics, label: Harmonics, dtype: raw, default: None, hide: part}
+- {id: harmonics, label: Highest Harmonic, dtype: raw, default: None, hide: part}
 - {id: clip_level, label: Clip Level, dtype: real, default: '0.99', hide: part}
 
 inputs:
@@ -21,6 +21,7 @@ outputs:
 asserts:
 - ${ 1 <= channels <= 32 }
 - ${ controller.isidentifier() }
+- ${ harmonics is None or 0 <= harmonics <= 64 }
 - ${ clip_level >= 0 }
 
 templates:
@@ -42,7 +43,7 @@ documentation: |-
 
   Parameters:
     Controller ID: the ID of the Sweep Controller. No wire runs between the two.
-    Harmonics: the highest harmonic to fit and reject. None takes those that the window resolves.
+    Highest Harmonic: None fits those that the window resolves, 0 none.
     Clip Level: a window that reaches this fraction of full scale is flagged. 0 never flags.
 
 file_format: 1

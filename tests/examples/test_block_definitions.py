@@ -1,0 +1,216 @@
+"""Every block's GRC definition, in its variants: compiled, set through its callbacks, and run."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import yaml
+from gnuradio import gr
+from gnuradio.grc.core import Constants
+from gnuradio.grc.core.platform import Platform
+
+from reflectometer import Calibration
+
+GRC = Path(__file__).resolve().parents[2] / "grc"
+OURS = {
+    path.name.split(".")[0].removeprefix("reflectometer_"): yaml.safe_load(path.read_text())
+    for path in GRC.glob("*.block.yml")
+}
+STOCK = "options", "variable", "blocks_vector_sink_x"
+
+RUN = """
+import json, os, time
+from PyQt5.QtWidgets import QApplication
+from everything import everything
+application, flowgraph = QApplication([]), everything()
+for name, value in list(vars(flowgraph).items()):
+    if name.startswith("v_"):
+        changed = {"v_load": "25ohm", "v_z0": 75}.get(name.rpartition("_")[0], value)
+        getattr(flowgraph, "set_" + name)(changed)
+sinks = {name: sink for name, sink in vars(flowgraph).items() if name.startswith("result")}
+flowgraph.start()
+while not all(sink.data() for sink in sinks.values()):
+    time.sleep(0.02)
+print(json.dumps([flowgraph.lo, {name: str(sink.data()[0]) for name, sink in sinks.items()}]))
+os._exit(0)
+"""
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    """GRC with our blocks and only a few stock ones, which loads ten times faster."""
+    folder = tmp_path_factory.mktemp("blocks")
+    platform = Platform(prefs=gr.prefs(), version=gr.version(), version_parts=("3", "10", "0"))
+    for stock in (path for place in platform.config.block_paths for path in Path(place).glob("*")):
+        if stock.name.split(".")[0] in STOCK or stock.name.endswith(".domain.yml"):
+            (folder / stock.name).write_bytes(stock.read_bytes())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Constants, "CACHE_FILE", str(folder / "cache.json"))
+        platform.build_library([str(folder), str(GRC)])
+    return platform
+
+
+class Drawing:
+    """A flowgraph in which each parameter that has a callback is a variable."""
+
+    def __init__(self):
+        self.blocks, self.wires, self._variables = [], [], {}
+        self.stock("variable", "samp_rate", value="48e3")
+        self.stock("variable", "lo", value="0")
+
+    def stock(self, kind, name=None, **parameters):
+        name = name or f"block{len(self.blocks)}"
+        texts = {key: str(value) for key, value in parameters.items()}
+        self.blocks.append({"name": name, "id": kind, "parameters": texts, "states": {}})
+        return name
+
+    def add(self, kind, name=None, **given):
+        callbacks = str(OURS[kind]["templates"].get("callbacks"))
+        for parameter in OURS[kind]["parameters"]:
+            key, dtype = parameter["id"], parameter["dtype"]
+            if f"${{{key}}}" in callbacks and dtype != "enum":
+                value = given.get(key, parameter.get("default", ""))
+                is_text = dtype.startswith(("string", "file"))
+                given[key] = self._variable(key, repr(value) if is_text else str(value))
+        return self.stock(f"reflectometer_{kind}", name, **given)
+
+    def _variable(self, key, value):
+        if (key, value) not in self._variables:
+            name = f"v_{key}_{len(self._variables)}"
+            self._variables[key, value] = self.stock("variable", name, value=value)
+        return self._variables[key, value]
+
+    def wire(self, source, sink, count=1, first=0):
+        self.wires += [[source, str(first + port), sink, str(port)] for port in range(count)]
+
+    def solve(self, phasors, channels, **gains):
+        solver = self.add("multiport_solver", channels=channels, **gains)
+        reflection = self.add("reflection")
+        self.wire(phasors, solver, channels + 1)
+        self.wire(solver, reflection, 3)
+        return reflection
+
+    def keep(self, source, name):
+        self.wire(source, self.stock("blocks_vector_sink_x", f"result_{name}", type="complex"))
+
+    def loaded_by(self, platform):
+        options = {"id": "everything", "generate_options": "qt_gui"}
+        flowgraph = platform.make_flow_graph()
+        flowgraph.import_data(
+            {
+                "options": {"parameters": options, "states": {}},
+                "blocks": self.blocks,
+                "connections": self.wires,
+                "metadata": {"file_format": 1},
+            }
+        )
+        flowgraph.rewrite()
+        flowgraph.validate()
+        return flowgraph
+
+
+def draw_everything(folder):
+    drawing, random = Drawing(), np.random.default_rng(0)
+    many = {key: np.round(random.normal(size=32), 2).tolist() for key in ("reflected", "incident")}
+    three = {"reflected": [1, 0.2j, 0.7], "incident": [0.1, 1, 0.7]}
+    Calibration.from_gains(**three).save(folder / "three.json")
+    for gains, kind, channels, taps, told in [
+        ("front_end", "float", 3, {"taps": "probe-line:3"}, {"front_end": "probe-line:3"}),
+        ("file", "complex", 3, {"taps": "gains", **three}, {"calibration": "three.json"}),
+        ("given", "float", 32, {"taps": "gains", **many}, many),
+        ("none", "complex", 2, {"taps": "coupler"}, {}),
+    ]:
+        signal, told = {"type": kind, "channels": channels}, told | {"gains": gains}
+        source = drawing.add("simulated_multiport", **signal, **taps, level=0.1, noise=1e-4)
+        analyzer = drawing.add("analyzer", **signal, **told, if_hz=1000)
+        demodulator = drawing.add("if_demodulator", **signal, if_hz=1000)
+        drawing.wire(source, analyzer, channels)
+        drawing.wire(source, demodulator, channels)
+        drawing.keep(analyzer, f"analyzer_{gains}")
+        drawing.keep(drawing.solve(demodulator, channels, **told), f"solver_{gains}")
+    drawing.wire(demodulator, drawing.add("calibrator"), 3)
+
+    averager = drawing.add("averager", count=2)
+    drawing.keep(averager, "averager")
+    publisher = drawing.add("zmq_publisher", endpoint="ipc://points")
+    for sink in averager, publisher, *map(drawing.add, ["file_sink", "smith_chart", "trace_plot"]):
+        drawing.wire(analyzer, sink, first=4)
+    subscriber = drawing.add("zmq_subscriber", endpoint="ipc://points")
+    drawing.wire(subscriber, drawing.add("readout"), first=4)
+    drawing.keep(subscriber, "subscriber")
+
+    soundfile.write(folder / "one.wav", 0.5 * np.cos(2 * np.pi * np.arange(4800) / 48), 48000)
+    single = drawing.add("if_demodulator", channels=1, if_hz=1000)
+    drawing.wire(drawing.add("recording_source", path="one.wav", channels=1, repeat=True), single)
+    drawing.keep(single, "phasor")
+
+    for retune, kind in ("none", "float"), ("tag", "complex"), ("variable", "complex"):
+        band = {"start_hz": 5e3, "stop_hz": 6e3, "points": 3}
+        controller = drawing.add("sweep_controller", type="complex", retune=retune, **band)
+        signal = {"type": kind, "channels": 2}
+        source = drawing.add("simulated_multiport", **signal, taps="coupler", stimulus=True)
+        receiver = drawing.add("sweep_receiver", **signal, controller=controller)
+        drawing.wire(controller, source)
+        drawing.wire(source, receiver, 2)
+        drawing.keep(drawing.solve(receiver, 2), f"sweep_{retune}")
+    external = drawing.add("sweep_controller", type="external", retune="pair", run="idle")
+    drawing.wires.append([drawing.add("control_panel"), "sweep", external, "command"])
+    return drawing
+
+
+def test_every_block_compiles_takes_its_callbacks_and_measures(platform, tmp_path):
+    drawing = draw_everything(tmp_path)
+    assert {block["id"] for block in drawing.blocks} >= {one["id"] for one in OURS.values()}
+    flowgraph = drawing.loaded_by(platform)
+    assert flowgraph.get_error_messages() == []
+    flowgraph.grc_file_path = str(tmp_path / "everything.grc")
+    platform.Generator(flowgraph, str(tmp_path)).write()
+    program = (tmp_path / "everything.py").read_text()
+    for definition in OURS.values():
+        for callback in re.findall(r"set_\w+\(", str(definition["templates"].get("callbacks"))):
+            assert re.search(rf"self\.block\d+\.{re.escape(callback)}", program)
+
+    env = os.environ | {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
+    command = [sys.executable, "-u", "-c", RUN]
+    run = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=90)
+    assert run.returncode == 0, run.stderr
+    lo_hz, results = json.loads(run.stdout)
+    assert lo_hz + 4800 in (5000, 5500, 6000)
+    assert complex(results.pop("result_phasor")) == pytest.approx(0.5, abs=1e-3)
+    rho = {name: complex(text) for name, text in results.items()}
+    assert rho == pytest.approx(dict.fromkeys(rho, (25 - 75) / (25 + 75)), abs=0.01)
+
+
+SIGNAL = [{"window": 3}, {"window": 2**24 + 1}, {"samp_rate": 0}, {"channels": 33}]
+SIGNAL += [{"if_hz": hz} for hz in (0, -1000, 24000)] + [{"harmonics": -1}, {"clip_level": -1}]
+GAINS = [{"channels": 1}, {"gains": "given", "channels": 3}, {"gains": "file"}]
+IMPOSSIBLE = {
+    "analyzer": [*SIGNAL, *GAINS, {"z0": 0}, {"average": 0}, {"frequency_hz": -1}],
+    "if_demodulator": [*SIGNAL, {"channels": 0}, {"frequency_hz": -1}],
+    "multiport_solver": [*GAINS, {"channels": 33}, {"drift_tolerance": 1}],
+    "reflection": [{"z0": -50}],
+    "averager": [{"count": 0}],
+    "simulated_multiport": [{"channels": 1}, {"if_hz": 24000}, {"taps": "gains"}, {"bits": 33}],
+    "sweep_controller": [{"stop_hz": 24000}, {"points": 0}, {"level": 2}, {"settling": -1}],
+    "sweep_receiver": [{"channels": 33}, {"controller": "no name"}, {"harmonics": -1}],
+    "smith_chart": [{"vswr_circle": 0.5}],
+    "trace_plot": [{"history": 0}],
+}
+
+
+@pytest.mark.parametrize("kind", IMPOSSIBLE)
+def test_the_asserts_pass_the_defaults_and_reject_impossible_values(platform, kind):
+    def refused(parameters):
+        drawing = Drawing()
+        name = drawing.stock(f"reflectometer_{kind}", **parameters)
+        errors = drawing.loaded_by(platform).get_block(name).get_error_messages()
+        return any(re.match("Assertion .* failed", error) for error in errors)
+
+    assert not refused({})
+    assert [parameters for parameters in IMPOSSIBLE[kind] if not refused(parameters)] == []
