@@ -74,6 +74,8 @@ def test_typed_files_give_their_stated_values(data):
         PLAIN.replace(".", ",").replace("-", "\N{MINUS SIGN}"),
         PLAIN.replace(" ", "\N{NO-BREAK SPACE}"),
         f"BEGIN\n#3123! fetched\n{PLAIN}END\n\x1a",
+        f"#\n# My antenna\n{PLAIN}# MHz S RI R 50\n",
+        "# MHz, S, RI, R 50 \N{OHM SIGN}\n1,\t0.5,\t-0.25\n2,\t0,\t1",
         "#ri r=50 mhz\nFreq Re Im\n1,0.5,-0.25\n2, 0, 1",
         "# MHz RI\n1;0,5;-0,25\n! between\n\n2;0;1D0 ! after",
         "[version] 2.1\n# kHz RI\n[Begin Information]\n7 [x]\n[End Information]\n"
@@ -120,6 +122,7 @@ def test_a_chosen_port_of_an_upper_triangle(read):
         (PLAIN + "3 0 5 0 25", "line 4: 5 columns"),
         (PLAIN + "3 nan 0", "line 4: cannot read 'nan'"),
         (PLAIN + "3 1e999 0\n4 0 0", "line 4: .*no finite"),
+        (PLAIN + "3,000 0.5 0", "line 4: the comma in 3,000 is ambiguous"),
         (PLAIN + "-3 0 0", "line 4: .*not a frequency"),
         ("[Version] 3.0", "line 1: .*version"),
         ("[Number of Ports] 1000000000", "line 1: expected a count"),
@@ -131,9 +134,35 @@ def test_what_is_broken_is_refused_with_file_line_and_cause(read, content, cause
         read(content)
 
 
-def test_a_complex_reference_is_pointed_out(read):
-    with pytest.warns(ReflectometerWarning, match="impedances assume 50 ohm"):
-        read(PLAIN + "! Port Impedance 30 -10")
+def test_one_port_rows_in_a_two_port_file_do_not_merge_into_one_point(read):
+    with pytest.raises(ReflectometerError, match=r"line 2: .*9 numbers, but this one has 3"):
+        read(PLAIN + "3 0 0", "x.s2p")
+
+
+def test_only_the_chosen_port_needs_values(read):
+    text = "# DB\n1 0 0 nan NaN -1.#INF 0 -\N{INFINITY} 0"
+    assert list(read(text, "x.s2p").rho) == [1]
+    with pytest.raises(ReflectometerError, match="line 2: cannot read"):
+        read(text, "x.s2p", port=2)
+
+
+@pytest.mark.parametrize(
+    ("content", "remark"),
+    [
+        (PLAIN + "! Port Impedance 30 -10", "impedances assume 50 ohm"),
+        (PLAIN + "# GHz S MA R 75\n3 1 20", "option lines differ"),
+        ("# MHz S MA\n1 -12.5 30", "magnitudes are negative"),
+    ],
+)
+def test_what_may_be_misread_is_pointed_out(read, content, remark):
+    with pytest.warns(ReflectometerWarning, match=remark):
+        read(content)
+
+
+def test_a_name_that_starts_with_a_tilde_and_no_user_is_a_plain_name(read, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    read(PLAIN).save("~no one.s1p")
+    assert len(Result.load("~no one.s1p")) == 2
 
 
 def test_limits_are_refused(read, tmp_path, monkeypatch):

@@ -122,3 +122,11 @@ def test_a_recording_is_never_loaded_whole(wav):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert count == 2_000_000 and peak < 1e6
+
+
+def test_a_header_that_was_never_finished_is_named_as_the_cause(tmp_path):
+    soundfile.write(tmp_path / "crashed.wav", np.zeros((0, 2)), 48_000, "PCM_16")
+    with (tmp_path / "crashed.wav").open("ab") as file:
+        file.write(bytes(40_000))
+    with pytest.raises(ReflectometerError, match="says that it is empty"):
+        open_recording(tmp_path / "crashed.wav")

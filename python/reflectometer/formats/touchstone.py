@@ -15,7 +15,7 @@ from reflectometer.estimation.points import blank_points
 from reflectometer.estimation.reflection import rho_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
-from reflectometer.formats.touchstone_header import Header
+from reflectometer.formats.touchstone_header import Header, option_words
 
 # Comments that carry meaning. The last is how HFSS gives a reference that changes with frequency.
 STATE, NAME, FLAGS, PORT_IMPEDANCE = "Reflectometer data:", "Name:", "Flags:", "Port Impedance"
@@ -23,6 +23,8 @@ STATE, NAME, FLAGS, PORT_IMPEDANCE = "Reflectometer data:", "Name:", "Flags:", "
 _EXTENSION = re.compile(r"\.[sygzh]([1-9][0-9]{0,2})p", re.IGNORECASE)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _BLOCK_LENGTH = re.compile(r"#[0-9]+")  # starts a file that was fetched over SCPI
+_NO_VALUE = re.compile(r"[+-]?(nan(\(ind\))?|1[.,]#(inf|ind|qnan)0*|\N{INFINITY})", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _NOISE_COLUMNS = 5
 
 
@@ -44,7 +46,7 @@ def read_touchstone(path: PathLike, *, port: int = 1) -> Result:
         points = parser.points()
     except ReflectometerError as error:
         raise located(error) from None
-    for remark in parser.remarks:
+    for remark in dict.fromkeys(parser.remarks):
         warn(f"{path}: {remark}")
     in_order = points[np.argsort(points["frequency_hz"], kind="stable")]
     return Result(in_order, parser.name, parser.corrected)
@@ -84,8 +86,12 @@ class _Parser:
     def _take_options(self, content: str) -> None:
         if wrapper := _BLOCK_LENGTH.match(content):
             content = content[wrapper.end() :].strip()
-        if content.startswith("#"):
-            self.header.take_options(content)
+        if not content.startswith("#") or (words := option_words(content)) is None:
+            return
+        if not self.header.options and not self._lines:
+            self.header.take_options(words)
+        elif words and words != self.header.options:
+            self.remarks.append("its option lines differ, and only the first counts")
 
     def _take_keyword(self, keyword: str, value: str) -> None:
         if self._skip_until is not None:
@@ -128,8 +134,7 @@ class _Parser:
                 raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
         if self._size == 3 and not self._pending and len(words) >= 3:
             words = self._without_spares(words)
-        for word in words:
-            _number(word)
+        self._check_row(words)
         self._pending += words
         whole_lines = self.header.version == 1 and self.header.ports == 1
         if len(self._pending) > self._size or (whole_lines and len(words) < self._size):
@@ -137,9 +142,19 @@ class _Parser:
         if len(self._pending) == self._size:
             self._finish_point()
 
+    def _check_row(self, words: list[str]) -> None:
+        for word in words:
+            if not _NO_VALUE.fullmatch(word):  # which does no harm in another port's column
+                _number(word)
+        if "," in words[0] and _THOUSANDS.fullmatch(words[0]) and "." in "".join(words):
+            raise ReflectometerError(f"the comma in {words[0]} is ambiguous: use decimal points")
+        # A point may run over lines, but in whole pairs. These rows would merge unnoticed.
+        if self.header.version == 1 and len(words) == len(self._pending) == 3:
+            self._refuse_incomplete(3)
+
     def _start(self, columns: int) -> None:
         header = self.header
-        if not header.has_options:
+        if header.options is None:
             raise ReflectometerError(
                 "expected an option line such as '# MHz S RI R 50' before the data"
             )
@@ -220,6 +235,8 @@ class _Parser:
         if header.form == "ri":
             value = first + 1j * second
         else:
+            if header.form == "ma" and np.any(first < 0):
+                self.remarks.append("some magnitudes are negative: check the option line's MA")
             magnitude = 10 ** (first / 20) if header.form == "db" else first
             value = magnitude * np.exp(1j * np.radians(second))
         unit = 1 if header.version == 1 else z0  # Version 1 normalises Z and Y.
@@ -231,7 +248,7 @@ class _Parser:
 def _split(content: str) -> list[str]:
     """Split a row, whose commas may be decimal points or may part the columns."""
     words = content.replace(";", " ").split()
-    if ", " in content or (len(words) == 1 and content.count(",") > 1):
+    if re.search(r",\s", content) or (len(words) == 1 and content.count(",") > 1):
         return content.replace(",", " ").split()
     return words
 

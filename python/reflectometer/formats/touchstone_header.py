@@ -20,7 +20,7 @@ class Header:
 
     ports: int | None = None
     version: int = 1
-    has_options: bool = False
+    options: list[str] | None = None  # the words of the option line
     exponent: int = 9  # of the frequency unit
     parameter: str = "s"
     form: str = "ma"
@@ -30,14 +30,11 @@ class Header:
     matrix: str = "full"
     frequencies: int | None = None
 
-    def take_options(self, line: str) -> None:
-        """Read `# MHz S RI R 50`, whose words are optional and come in any order."""
-        if self.has_options:
-            return  # The specification has later option lines ignored.
-        self.has_options = True
-        words = re.sub(r"\br\s*=?\s*(?=[\d.(])", "r ", line[1:].lower()).split()
+    def take_options(self, words: list[str]) -> None:
+        """Read `MHz S RI R 50`, whose words are optional and come in any order."""
+        self.options, words = words, words.copy()
         while words:
-            word = words.pop(0).strip(",;")
+            word = words.pop(0)
             if word in _UNIT_EXPONENTS:
                 self.exponent = _UNIT_EXPONENTS[word]
             elif word in _PARAMETERS or word == "s11":
@@ -46,7 +43,7 @@ class Header:
                 self.form = word
             elif word == "r":
                 self._take_resistances(words)
-            elif word not in ("", "ohm", "ohms"):
+            else:
                 raise ReflectometerError(
                     f"unknown word {excerpt(word)} in the option line, "
                     "which should read like '# MHz S RI R 50'"
@@ -108,6 +105,14 @@ class Header:
         return 1 + 2 * entries, 1 + 2 * before
 
 
+def option_words(line: str) -> list[str] | None:
+    """Return the words after a line's `#`, or None if they are only a title."""
+    plain = re.sub(r"\br\s*=?\s*(?=[\d.(])", "r ", line[1:].lower())
+    words = re.sub(r"ohms?\b|\N{GREEK SMALL LETTER OMEGA}|;|,(?!\d)", " ", plain).split()
+    known = {*_UNIT_EXPONENTS, *_PARAMETERS, *_FORMS, "r"}
+    return None if words and known.isdisjoint(words) else words
+
+
 def _count(text: str, most: int) -> int:
     if not (re.fullmatch(r"[0-9]{1,13}", text) and 1 <= int(text) <= most):
         raise ReflectometerError(f"expected a count from 1 to {most}, not {excerpt(text)}")
@@ -115,7 +120,7 @@ def _count(text: str, most: int) -> int:
 
 
 def _reference(word: str) -> complex:
-    word = word.strip(",;").removesuffix("s").removesuffix("ohm")
+    word = word.strip(",;")
     try:
         value = complex(word) if "j" in word else complex(parse_number(word))
     except ValueError:

@@ -15,6 +15,7 @@ from reflectometer.formats.recordings.recording import Chunks, Recording, clip_l
 # G.711 stops short of full scale: these are its largest samples.
 _COMPANDED_PEAKS = {"ULAW": 32124 / 32768, "ALAW": 32256 / 32768}
 _LOSSLESS = ("PCM", "DPCM", "DWVW", "ALAC", "FLOAT", "DOUBLE", *_COMPANDED_PEAKS)
+_LONGEST_HEADER = 2**13  # bytes
 _UNKNOWN_LENGTH = 2**62  # libsndfile gives the largest count that it can
 
 
@@ -24,6 +25,11 @@ def open_sound(path: Path) -> Recording:
         header = file.extra_info
         if re.search(r"^data : \d+ \(should be", header, re.MULTILINE):
             warn(f"{path} is not as long as its header says: using its {file.frames} samples")
+        if not file.frames and path.stat().st_size > _LONGEST_HEADER:
+            raise ReflectometerError(
+                f"the header of {path} says that it is empty, as after a recorder's crash: "
+                "repair it, such as with `sox --ignore-length IN.wav OUT.wav`"
+            )
         if not file.subtype.startswith(_LOSSLESS):
             warn(f"{path} is in a lossy coding ({file.subtype_info}), which spoils measurements")
 
