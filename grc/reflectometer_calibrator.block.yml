@@ -41,7 +41,7 @@ documentation: |-
   command: a dict, a (key . value) pair, or words such as "capture short". The keys are:
   - capture: a standard (short, open, load, a name in the kit, 49.8ohm, a Touchstone file) or unknown. It takes fresh windows or, in a sweep, the next whole sweep, and replaces that standard's earlier readings.
   - repeat: the same, but adds to them.
-  - settle: with either of those, the seconds for which to ignore data that may be older than the command. The default is 0.3; send 0 if you start the sweep yourself.
+  - settle: with either of those, the seconds for which to ignore data that may be older than the command. The window in progress is then left out too. The default is 0.3; send 0 if you start the sweep yourself.
   - solve, cancel (a capture), clear (all readings), status: no value.
   - save, load, kit: a path.
   - windows, settings: as the parameters.

@@ -37,7 +37,7 @@ documentation: |-
   Outputs, each optional:
   rho, VSWR, RL, Z: the reflection coefficient, VSWR, return loss in dB and impedance in ohms, for stock sinks.
   points: whole points, for the Reflectometer widgets and sinks.
-  records: each point as a dict, numbered afresh from 0.
+  records: each point as a dict, with the name and seq that its publisher gave it.
   status: a dict with the counts `lost` (points) and `malformed` (messages), whenever one changes.
 
   Parameters:

@@ -1,6 +1,7 @@
 """The Calibrator and the File Sink in running flowgraphs."""
 
 import queue
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from reflectometer.blocks.base import Block
 from reflectometer.blocks.callback_sink import CallbackSink
 from reflectometer.blocks.messages import to_pmt
 from reflectometer.blocks.running import run
-from reflectometer.blocks.streams import POINTS, as_items, as_records
+from reflectometer.blocks.streams import POINTS, as_items, as_records, pack_phasors
 from reflectometer.calibration.capture import Capture
 from reflectometer.estimation.points import blank_points
 from support.error_boxes import IDEAL, Taps
@@ -104,6 +105,24 @@ def test_bad_commands_get_an_answer_and_change_nothing(bench):
         operator.ask({"capture": name, "settle": 0})
     assert b"connected twice" in operator.ask("solve")["message"]
     assert operator.ask("clear")["held"] == []
+
+
+@pytest.mark.parametrize(("asked_at", "first"), [(0, 0), (0.9, 2), (2.5, 3)])
+def test_a_capture_leaves_out_windows_that_began_before_it_settled(monkeypatch, asked_at, first):
+    """Window n lasts from n to n + 1 seconds after the start."""
+    clock, captured = SimpleNamespace(monotonic=lambda: now), []
+    monkeypatch.setattr("reflectometer.blocks.calibrator.time", clock)
+    calibrator, phasors = Calibrator(2, windows=2), Taps(2, 1e-4).read(0, np.full(6, 1e6))
+    monkeypatch.setattr(calibrator, "consume_each", lambda count: None)
+    monkeypatch.setattr(calibrator, "_keep", lambda whole: captured.append(whole) or ("", ""))
+    now = 0
+    calibrator.open()
+    for now in sorted([asked_at, *range(1, 7)]):
+        if now == asked_at:
+            calibrator.command("capture short")
+        else:
+            calibrator.step(pack_phasors(phasors[now - 1 : now]), [])
+    np.testing.assert_allclose(captured[0].u, phasors.u[first : first + 2], rtol=1e-6)
 
 
 def test_a_capture_takes_the_next_whole_sweep_however_it_is_cut():

@@ -119,10 +119,11 @@ flowgraph.run()
 
 
 def test_the_subscriber_reports_what_was_sent_while_it_was_stopped():
-    with Publisher(ANY_PORT) as publisher:
+    with Publisher(ANY_PORT, name="mast") as publisher:
         subscriber, messages = ZmqSubscriber(publisher.endpoint), blocks.message_debug()
         flowgraph, received = receiving(subscriber)
         flowgraph.msg_connect(subscriber, "status", messages, "store")
+        flowgraph.msg_connect(subscriber, "records", records := blocks.message_debug(), "store")
         with running(flowgraph):
             assert publisher.wait_for_subscribers(1, PATIENCE)
             publisher.publish(some_points(2))
@@ -132,5 +133,7 @@ def test_the_subscriber_reports_what_was_sent_while_it_was_stopped():
         with running(flowgraph):
             assert publisher.wait_for_subscribers(1, PATIENCE)
             publisher.publish(some_points(1))
-            until(messages.num_messages)
+            until(lambda: messages.num_messages() and records.num_messages() == 3)
     assert from_pmt(messages.get_message(0)) == {"lost": 6, "malformed": 0}
+    heard = [from_pmt(records.get_message(index)) for index in range(3)]
+    assert [(one["name"], one["seq"]) for one in heard] == [("mast", seq) for seq in (0, 1, 8)]

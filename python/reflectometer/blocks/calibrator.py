@@ -52,7 +52,8 @@ class Calibrator(Block):
         self._held: list[tuple[str, Reading]] = []
         self._capture: Capture | None = None
         self._standard, self._replace = "", True
-        self._last_data = self._fresh_from = -np.inf
+        self._started, self._last_data = np.inf, -np.inf
+        self._fresh_from, self._was_idle = -np.inf, True
         super().__init__("Calibrator", phasor_signature(self.channels))
         self.message_output("status")
         self.message_output("calibration")
@@ -69,13 +70,22 @@ class Calibrator(Block):
         with self.mutex:
             self._report(lambda: self._obey(_as_command(message)))
 
+    def open(self) -> None:
+        self._started = min(self._started, time.monotonic())
+
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         count = min(map(len, inputs))
         self._last_data = time.monotonic()
-        if self._capture is not None and self._last_data >= self._fresh_from:
-            self._collect(self._capture, unpack_phasors([port[:count] for port in inputs]))
+        if self._capture is not None:
+            batches = unpack_phasors([port[:count] for port in inputs])
+            self._collect(self._capture, list(filter(self._is_fresh, batches)))
         self.consume_each(count)
         return 0
+
+    def _is_fresh(self, phasors: Phasors) -> bool:
+        """The buffers upstream hold the previous load for a while, unless a sweeper was idle."""
+        new_sweep = self._was_idle and phasors.labels["sweep_count"].all()
+        return bool(new_sweep) or self._last_data >= self._fresh_from
 
     def _collect(self, capture: Capture, batches: list[Phasors]) -> None:
         before = capture.progress
@@ -145,10 +155,13 @@ class Calibrator(Block):
             find_definition(name, self._kit)
         if not (isinstance(settle, Real) and 0 <= float(settle) <= 60):
             raise ReflectometerError("settle must be a time from 0 to 60 s")
-        # While data flows, the buffers upstream still hold the previous load.
         now, wait = time.monotonic(), float(settle)
-        self._fresh_from = now + wait if now - self._last_data < max(wait, 1) else now
-        self._capture, self._standard, self._replace = Capture(self._windows), name, replace
+        if self._last_data < self._started and now - self._started < _SETTLE:
+            wait = 0  # Asked for at the start, so there is no previous load.
+        self._fresh_from, self._was_idle = now + wait, now - self._last_data > max(wait, 1)
+        # A long window may have begun before the command, however late it ends.
+        self._capture = Capture(self._windows, stale=1 if wait else 0)
+        self._standard, self._replace = name, replace
         return self._status()
 
     def _solve(self) -> _Outcome:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class _SubscriberKernel(Kernel):
         super().__init__("ZMQ Subscriber", [], POINT_SIGNATURE)
         self._subscriber, self._outputs = subscriber, PointOutputs(self)
         self._status = {"lost": 0, "malformed": 0}
+        self._sender, self._seq_shift = "", 0
         self.message_output(_STATUS)
 
     def open(self) -> None:
@@ -60,9 +62,15 @@ class _SubscriberKernel(Kernel):
 
     def convert(self, inputs: list[np.ndarray]) -> int:
         for delivery in self._subscriber.receive(_WAIT):
+            self._sender, self._seq_shift = delivery.name, delivery.first_seq - self.emitted
             self._outputs.emit(delivery.points)
         status = {key: getattr(self._subscriber, key) for key in self._status}
         if status != self._status:
             self._status = status
             self.send(_STATUS, status)
         return 0
+
+    def send(self, port: str, value: Any) -> None:
+        if port == RECORDS:  # A record keeps its sender's name and count, so that loss shows.
+            value = value | {"name": self._sender, "seq": value["seq"] + self._seq_shift}
+        super().send(port, value)

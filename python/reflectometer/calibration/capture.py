@@ -6,10 +6,13 @@ from reflectometer.estimation.phasors import Phasors, join
 
 
 class Capture:
-    """Collects `windows` windows at one frequency or, in a sweep, the next whole sweep."""
+    """Collects `windows` windows at one frequency or, in a sweep, the next whole sweep.
 
-    def __init__(self, windows: int) -> None:
-        self._windows = windows
+    At one frequency, `stale` windows come first and are left out.
+    """
+
+    def __init__(self, windows: int, *, stale: int = 0) -> None:
+        self._windows, self._stale = windows + stale, stale
         self._parts: list[Phasors] = []
         self._count, self._wanted = 0, windows
         self._run: tuple[int, int, float] | None = None
@@ -33,5 +36,5 @@ class Capture:
             self._parts.append(join([phasors[rows]]))
             self._count += len(self._parts[-1])
             if self._count == self._wanted:
-                return join(self._parts)
+                return join(self._parts)[0 if labels["sweep_count"][start] else self._stale :]
         return None
