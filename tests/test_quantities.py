@@ -1,7 +1,7 @@
 import pytest
 
 from reflectometer import ReflectometerError
-from reflectometer.quantities import format_quantity, parse_quantity
+from reflectometer.quantities import format_quantity, parse_complex, parse_quantity
 
 
 @pytest.mark.parametrize(
@@ -33,6 +33,17 @@ def test_usual_spellings_are_read(text, unit, value):
 def test_other_text_is_refused(text):
     with pytest.raises(ReflectometerError):
         parse_quantity(text, "Hz")
+
+
+@pytest.mark.parametrize("text", ["30-4j", "(30-4J)", "30 - 4i", "30-j4 Ohm", "3e1-j.4e1"])
+def test_complex_numbers_are_read_as_programs_and_engineers_write_them(text):
+    assert parse_complex(text, "ohm") == 30 - 4j
+
+
+@pytest.mark.parametrize("text", ["", "inf", "nan", "1+2j3", "1e999j", "50ohm"])
+def test_other_text_is_no_complex_number(text):
+    with pytest.raises(ReflectometerError):
+        parse_complex(text)
 
 
 def test_formatting_picks_a_prefix_after_rounding():

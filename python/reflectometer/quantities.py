@@ -1,5 +1,6 @@
 """Numbers as people write them: `14.2M`, `14.2 MHz`, `1e6`, `33ps`, `49.8 ohm`."""
 
+import cmath
 import math
 import re
 import unicodedata
@@ -15,12 +16,12 @@ _UNIT_SPELLINGS = {
     "ohm": ("ohms", "ohm", "\N{GREEK SMALL LETTER OMEGA}", "r"),
 }
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL)
+_LEADING_J = re.compile(r"(?<![\d.])j([\d.]+(?:e[+-]?\d+)?)")
 
 
 def parse_quantity(text: str | float, unit: str = "") -> float:
     """Return `text` in base units. The unit may be left out, but a different one is an error."""
-    plain = unicodedata.normalize("NFKC", str(text)).replace("\N{MINUS SIGN}", "-").strip()
-    match = _NUMBER.fullmatch(plain)
+    match = _NUMBER.fullmatch(_plain(text))
     prefix = _prefix_of(match[2], unit) if match else None
     if match is None or prefix is None:
         example = f"470, 4.7e3 or 4.7k{unit}"
@@ -30,6 +31,23 @@ def parse_quantity(text: str | float, unit: str = "") -> float:
     if not math.isfinite(value):
         raise ReflectometerError(f"{text} is too large")
     return value
+
+
+def parse_complex(text: str, unit: str = "") -> complex:
+    """Read `0.5-0.2j`, `0.5 - 0.2i` or `30+j40`, with or without the unit."""
+    plain = "".join(_plain(text).lower().split())
+    plain = re.sub(f"({'|'.join(_UNIT_SPELLINGS.get(unit, ()))})$", "", plain)
+    try:
+        value = complex(_LEADING_J.sub(r"\1j", plain.replace("i", "j")))
+    except ValueError:
+        value = cmath.nan
+    if not cmath.isfinite(value):
+        raise ReflectometerError(f"cannot read {text!r} as a complex number such as 0.5-0.2j")
+    return value
+
+
+def _plain(text: str | float) -> str:
+    return unicodedata.normalize("NFKC", str(text)).replace("\N{MINUS SIGN}", "-").strip()
 
 
 def _prefix_of(suffix: str, unit: str) -> str | None:

@@ -26,6 +26,15 @@ def touchstones(tmp_path):
     Calibration.from_readings(readings).save(tmp_path / "cal.json")
 
 
+def test_a_standard_may_be_a_complex_impedance_and_units_need_no_quotes(cli, tmp_path, touchstones):
+    words = standards(".s1p", ["short", "open"])
+    words += ["--standard", "49.8-1.5johm", "load.s1p", "--z0", "75", "ohm"]
+    cli("calibrate", *words, "--out", "75.json")
+    result = Calibration.load(tmp_path / "75.json").correct(Result.load(tmp_path / "load.s1p"))
+    assert result.impedance == pytest.approx(49.8 - 1.5j)
+    assert result.rho == pytest.approx((49.8 - 1.5j - 75) / (49.8 - 1.5j + 75))
+
+
 def test_five_unknown_taps_calibrated_from_wav_measure_within_their_uncertainty(cli, tmp_path):
     taps, truth = Taps(5, 1e-3, seed=3), 0.35 - 0.5j
     for name, rho in (IDEAL | {"other": 0.8j, "device": truth}).items():

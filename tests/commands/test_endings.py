@@ -1,7 +1,10 @@
 """However a command ends, nothing that was there or was measured is lost."""
 
+import os
 import resource
 import signal
+from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -20,10 +23,11 @@ def after_three_points(process):
     return process
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_endless_measurement_ends_well_and_keeps_its_points(start, tmp_path, ending):
     (tmp_path / "log.jsonl").write_text("old")
-    process = after_three_points(start(*ENDLESS, "--out", "log.jsonl"))
+    heed = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
+    process = after_three_points(start(*ENDLESS, "--out", "log.jsonl", preexec_fn=heed))
     process.send_signal(ending)
     shown = 3 + len(process.stdout.readlines())
     assert (process.wait(), process.stderr.read()) == (0, "")
@@ -51,6 +55,14 @@ def test_a_reader_that_has_had_enough_ends_the_command_quietly(start, command):
     process = start(command, "sim", "--window", "480")
     process.stdout.readline(), process.stdout.close()
     assert (process.wait(), process.stderr.read()) == (0, "")
+
+
+def test_a_full_or_closed_standard_output_is_named(start):
+    with Path("/dev/full").open("w") as full:
+        for options in ({"stdout": full}, {"preexec_fn": lambda: os.close(1)}):
+            process = start(*ENDLESS, **options)
+            told = process.communicate()[1]
+            assert process.returncode == 1 and "standard output" in told and "Traceback" not in told
 
 
 def test_ctrl_c_ends_the_wait_for_subscribers(start):

@@ -4,6 +4,8 @@ The load's voltage is a + b and its current (b - a) / z0. With two channels, the
 nearer the load and the second is the reference.
 """
 
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,8 +17,11 @@ from reflectometer.quantities import parse_quantity
 TapGains = tuple[np.ndarray, np.ndarray]
 
 SPELLINGS = "coupler, bridge[:OHMS], series:OHMS, probe-line:COUNT or probe-line:DEGREES,..."
-_SERIES = ("series", "series-resistor", "resistor")
-_PROBE_LINE = ("probe-line", "probe", "probes", "line")
+# Only a name's letters count.
+_COUPLER = ("coupler", "directionalcoupler")
+_BRIDGE = ("bridge", "resistivebridge", "resistorbridge", "returnlossbridge")
+_SERIES = ("series", "seriesresistor", "seriesr", "resistor")
+_PROBE_LINE = ("probeline", "probe", "probes", "line")
 
 
 def coupler() -> TapGains:
@@ -45,16 +50,17 @@ def probe_line(degrees: ArrayLike) -> TapGains:
 def front_end_gains(spec: str, z0: float = 50.0) -> TapGains:
     """Return the gains of `NAME[:VALUE]`."""
     name, _, value = (part.strip() for part in spec.partition(":"))
-    name = name.lower().replace("_", "-").replace(" ", "-")
-    if name == "coupler" and not value:
+    name = re.sub(r"[-_ ]", "", name.lower())
+    if name in _COUPLER and not value:
         return coupler()
-    if name == "bridge":
+    if name in _BRIDGE:
         return bridge(_ohms(value) if value else z0, z0)
     if name in _SERIES and value:
         return series_resistor(_ohms(value), z0)
     if name in _PROBE_LINE and value:
         return probe_line(_degrees(value))
-    raise ReflectometerError(f"cannot use {spec!r} as a front end: write {SPELLINGS}")
+    lack = "lacks its value" if name in _SERIES + _PROBE_LINE else "is no front end"
+    raise ReflectometerError(f"{spec!r} {lack}: write {SPELLINGS}")
 
 
 def _ohms(text: str) -> float:

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from reflectometer.calibration.standards import KINDS, Definition, Standard
+from reflectometer.calibration.standards import KINDS, Constant, Definition, Standard
 from reflectometer.errors import ReflectometerError
-from reflectometer.quantities import parse_quantity
+from reflectometer.estimation.reflection import rho_of
+from reflectometer.quantities import parse_complex, parse_quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Kit:
             return found
         names = ", ".join(dict.fromkeys([*self.standards, *KINDS]))
         raise ReflectometerError(
-            f"there is no standard {name!r}: give {names}, a resistance such as 49.8ohm, "
+            f"there is no standard {name!r}: give {names}, an impedance such as 49.8ohm, "
             "or a Touchstone file"
         )
 
@@ -40,10 +41,13 @@ class Kit:
         for key, standard in self.standards.items():
             if key.lower() == plain:
                 return standard
-        if plain in KINDS:
-            return self._of_kind(plain)
+        if (kind := "load" if plain == "match" else plain) in KINDS:
+            return self._of_kind(kind)
         with suppress(ReflectometerError):
             return Standard("load", name=name, resistance=parse_quantity(name, "ohm"))
+        with suppress(ReflectometerError):
+            if (z := parse_complex(name, "ohm")).real >= 0:
+                return Constant(name, complex(rho_of(z, 50)), 50)
         return None
 
     def _of_kind(self, kind: str) -> Definition:

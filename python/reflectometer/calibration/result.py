@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from reflectometer.calibration.reference import extended_points, rereferenced_points
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.reflection import impedance, vswr
-
-if TYPE_CHECKING:
-    from reflectometer.formats.paths import PathLike
 
 STATES = {True: "corrected", False: "raw", None: "not stated"}  # as files spell `corrected`
 
@@ -30,13 +28,13 @@ class Result:
     corrected: bool | None = None  # None: the source does not say
 
     @classmethod
-    def load(cls, path: PathLike, *, port: int = 1) -> Result:
+    def load(cls, path: str | os.PathLike[str], *, port: int = 1) -> Result:
         """Read Touchstone, or CSV or JSON lines as `save` writes them."""
         from reflectometer.formats.results import read_result
 
         return read_result(path, port=port)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         """Write `.s1p`, `.csv` or `.jsonl`."""
         from reflectometer.formats.results import write_points
 

@@ -163,14 +163,15 @@ class Tabulated:
 
 @dataclass(frozen=True)
 class Constant:
-    """A standard with exactly this rho, at any frequency and reference impedance."""
+    """A standard with exactly this rho at any frequency."""
 
     name: str
     value: complex
+    z0: float | None = None  # None: whichever the calibration has
     needs_frequency = False
 
     def rho(self, frequency_hz: ArrayLike, z0: float = 50.0) -> np.ndarray:
-        return np.full(np.shape(frequency_hz), self.value)
+        return np.full(np.shape(frequency_hz), rereference(self.value, self.z0 or z0, z0)[0])
 
 
 Definition = Standard | Tabulated | Constant

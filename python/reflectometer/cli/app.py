@@ -2,11 +2,11 @@
 
 import logging
 import os
+import re
 import signal
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
 import click
@@ -36,16 +36,27 @@ _SYSTEM_PACKAGES = {
     "PyQt5": ("PyQt5", "python3-pyqt5"),
     "pyqtgraph": ("pyqtgraph", "python3-pyqtgraph"),
 }
+_SPLIT_QUANTITY = re.compile(r"--\S+ [-+.\de]+ ([kmg]?hz|[pnum]?s|k?ohms?)", re.IGNORECASE)
 
 
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if find_spec(f"reflectometer.cli.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
         return getattr(import_module(f"reflectometer.cli.{cmd_name}"), cmd_name)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Take `--from 14.2 MHz` without quotes, too."""
+        joined: list[str] = []
+        for word in args:
+            if _SPLIT_QUANTITY.fullmatch(" ".join([*joined[-2:], word])):
+                joined[-1] += word
+            else:
+                joined.append(word)
+        return super().parse_args(ctx, joined)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -58,7 +69,7 @@ class _LazyGroup(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl([(name, COMMANDS[name]) for name in self.list_commands(ctx)])
+            formatter.write_dl(list(COMMANDS.items()))
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -68,6 +79,8 @@ def app() -> None:
 
 
 def run() -> None:
+    if sys.stdout is None:
+        _fail("standard output is closed: send it to /dev/null instead")
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", ReflectometerWarning)
     # A block's failure is logged as an error and also raised; here once is enough.
@@ -75,7 +88,9 @@ def run() -> None:
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     handler.addFilter(lambda record: record.levelno < logging.ERROR)
     logging.getLogger("reflectometer").addHandler(handler)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Close files, as after Ctrl-C.
+    for ending in (signal.SIGTERM, signal.SIGHUP):  # Close files, as after Ctrl-C.
+        if signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
+            signal.signal(ending, signal.default_int_handler)
     try:
         sys.exit(app.main(prog_name="reflectometer", standalone_mode=False))
     except click.ClickException as error:

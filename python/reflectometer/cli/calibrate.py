@@ -20,9 +20,10 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.formats.calibration_file import check_calibration_path
 from reflectometer.formats.kit import find_definition
+from reflectometer.formats.nanovna import nanovna_parts
 
-_EPILOG = f"""A DEFINITION is short, open, load, a name in the kit, a resistance (49.8ohm) or a
-Touchstone file. {READING_HELP}"""
+_EPILOG = f"""A DEFINITION is short, open, load, a name in the kit, an impedance (49.8ohm,
+49.8-1.5johm) or a Touchstone file. {READING_HELP}"""
 
 
 class _ManyReadings(click.Command):
@@ -105,7 +106,8 @@ def calibrate(
         source = None
     _check_mode(source, bool(standards or unknown), ask is not None or plan != SweepOptions())
     check_calibration_path(out)
-    check_not_among(out, [*unknown, *(text for pair in standards for text in pair), kit or "."])
+    inputs = [*unknown, *(text for pair in standards for text in pair), kit or "."]
+    check_not_among(out, [nanovna_parts(text)[0] for text in inputs])
     chosen = Kit.load(kit) if kit else Kit()
 
     if source is None:

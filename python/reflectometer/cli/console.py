@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from reflectometer.estimation.flags import EXPLANATIONS, Flag
+from reflectometer.formats.atomic import reporting
 
 _EVIDENCE = 20  # points before a flag on nearly all of them is worth a word
 _CURES = {
@@ -36,7 +37,10 @@ class Console:
     def print(self, lines: Iterable[str], *, error: bool = False) -> None:
         stream = sys.stderr if error else sys.stdout
         shared = self._bar is not None and stream.isatty()
-        with self._bar.external_write_mode() if shared else nullcontext():
+        with (
+            self._bar.external_write_mode() if shared else nullcontext(),
+            reporting("standard error" if error else "standard output"),
+        ):
             stream.write("".join(f"{line}\n" for line in lines))
             stream.flush()
 

@@ -9,6 +9,7 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.bundles import bundle
 from reflectometer.cli.parameters import Quantity
 from reflectometer.errors import ReflectometerError
+from reflectometer.quantities import parse_complex
 
 port_extension_option = click.option(
     "--port-extension",
@@ -76,8 +77,8 @@ gain_options = bundle(
 
 def parse_gains(text: str) -> list[complex]:
     try:
-        return [complex("".join(part.split())) for part in text.strip("[] ").split(",")]
-    except ValueError:
+        return [parse_complex(part) for part in text.strip("[] ").split(",")]
+    except ReflectometerError:
         raise ReflectometerError(
             f"cannot read {text!r} as gains: write one complex number a channel, like 1,0.5-0.2j"
         ) from None

@@ -52,7 +52,7 @@ def find_definition(text: str, kit: Kit) -> Definition:
     """Return the standard that a name, an impedance or the path of a Touchstone file stands for."""
     if (found := kit.get(text)) is not None:
         return found
-    if Path(text).suffix or user_path(text).exists():
+    if Path(text).suffix[1:2].isalpha() or user_path(text).exists():
         return Tabulated.from_points(text, read_points(text))
     return kit[text]
 

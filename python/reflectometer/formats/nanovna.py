@@ -19,11 +19,15 @@ def is_nanovna(spec: str) -> bool:
     return Path(spec).suffix.lower().partition("#")[0] == ".cal"
 
 
+def nanovna_parts(spec: str, default: str = "") -> tuple[str, str]:
+    """Return the path and the column of `FILE.cal#short`. Any other name is all path."""
+    path, _, column = spec.rpartition("#")
+    return (path, column) if is_nanovna(path) else (spec, default)
+
+
 def read_nanovna_column(spec: str, default: str = "") -> Reading:
     """Read `FILE.cal#short`, or the `default` column of `FILE.cal`."""
-    path, column = spec, default
-    if "#" in Path(spec).suffix:
-        path, _, column = spec.rpartition("#")
+    path, column = nanovna_parts(spec, default)
     if column.lower() not in KINDS:
         raise ReflectometerError(f"say which column of {path} to use: add #short, #open or #load")
     return parse_nanovna(read_text(path), path)[column.lower()]
