@@ -4,6 +4,7 @@ One subscriber has stalled, and the tone is 50 ppm off its IF. An argument sets 
 """
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -22,8 +23,9 @@ from reflectometer.blocks.streams import POINTS, as_records
 CHANNELS, WINDOW, STAGES = 2, 4096, 10
 
 
-def resident_mb():
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+def heap_mb():
+    """Leave out shared libraries and GNU Radio's buffers, whose size is fixed."""
+    return int(re.search(r"RssAnon:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
 
 
 class Stages:
@@ -39,7 +41,7 @@ class Stages:
         self.total += points["rho"].sum()
         self.flagged += np.count_nonzero(points["flags"])
         if self.count >= self.length:
-            self.memory.append(resident_mb())
+            self.memory.append(heap_mb())
             self.errors.append(abs(self.total / self.count - RHO))
             last = points[-1]
             print(f"{last['sample']:12.3g}{self.memory[-1]:8.1f}{self.errors[-1]:12.2e}", end="")
@@ -59,7 +61,7 @@ def main(samples):
         stalled.rcvhwm = 1
         stalled.connect(publisher.endpoint)
         stalled.subscribe("")
-        print(f"{'samples':>12}{'MB':>8}{'mean error':>12}{'IF/Hz':>16}{'flagged':>9}")
+        print(f"{'samples':>12}{'heap/MB':>8}{'mean error':>12}{'IF/Hz':>16}{'flagged':>9}")
         run(graph)
     print(
         f"Since the second line memory grew {stages.memory[-1] - stages.memory[1]:.1f} MB,", end=" "
