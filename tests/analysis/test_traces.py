@@ -85,3 +85,8 @@ def test_the_ellipse_is_the_95_percent_contour():
     point["rho_cov_total"] = cov = np.array([4e-4, -1e-4, 1e-4])
     outline = smith.ellipses(point)
     assert mahalanobis2(outline[np.isfinite(outline)] - 0.3j, cov) == approx(ELLIPSE_95)
+
+
+def test_points_without_a_time_are_counted_in_whole_numbers():
+    axis = abscissa(points_of(np.full(3, 7e6), 0))
+    assert (axis.label, [text for _, text in axis.ticks(0, 2, 10)]) == ("Point", ["0", "1", "2"])

@@ -35,7 +35,7 @@ def abscissa(points: np.ndarray) -> Abscissa:
         return Abscissa("No points yet", time, ticks=lambda *view: [])
     if np.isfinite(time).all():
         return Abscissa("Time before the last point (s)", time - time[-1])
-    return Abscissa("Point", np.arange(len(points), dtype=float))
+    return Abscissa("Point", np.arange(len(points), dtype=float), ticks=_whole_ticks)
 
 
 def _frequency_axis(frequency: np.ndarray) -> Abscissa:
@@ -65,6 +65,10 @@ def even_ticks(low: float, high: float, count: int) -> Ticks:
     values = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
     texts = (_prefixed(value) if step >= 1000 else f"{value:.11g}" for value in values)
     return [(v, text.replace("-", "\N{MINUS SIGN}")) for v, text in zip(values, texts, strict=True)]
+
+
+def _whole_ticks(low: float, high: float, count: int) -> Ticks:
+    return [(value, text) for value, text in even_ticks(low, high, count) if value == round(value)]
 
 
 def _prefixed(value: float) -> str:
