@@ -54,11 +54,11 @@ templates:
   - set_drift_tolerance(${drift_tolerance})
   - |-
     % if gains == 'front_end':
-    set_calibration(reflectometer.Calibration.from_front_end(${front_end}))
+    set_front_end(${front_end})
     % elif gains == 'file':
     set_calibration(${calibration})
     % elif gains == 'given':
-    set_calibration(reflectometer.Calibration.from_gains((${reflected}), (${incident})))
+    set_gains((${reflected}), (${incident}))
     % endif
 
 documentation: |-

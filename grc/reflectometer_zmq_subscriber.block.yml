@@ -13,9 +13,9 @@ parameters:
 
 outputs:
 - {label: rho, domain: stream, dtype: complex, optional: true}
-- {label: VSWR, domain: stream, dtype: float, optional: true}
-- {label: RL, domain: stream, dtype: float, optional: true}
-- {label: Z, domain: stream, dtype: complex, optional: true}
+- {label: vswr, domain: stream, dtype: float, optional: true}
+- {label: return loss, domain: stream, dtype: float, optional: true}
+- {label: z, domain: stream, dtype: complex, optional: true}
 - {label: points, domain: stream, dtype: byte, vlen: 128, optional: true}
 - {id: records, domain: message, optional: true}
 - {id: status, domain: message, optional: true}
@@ -35,7 +35,7 @@ documentation: |-
   Brings the points of a ZMQ Publisher, or of a command run with --publish, into a flowgraph on this or another machine. It takes both JSON points and binary batches. The publisher may start later and may restart; malformed messages are passed over. The flowgraph never ends by itself.
 
   Outputs, each optional:
-  rho, VSWR, RL, Z: the reflection coefficient, VSWR, return loss in dB and impedance in ohms, for stock sinks.
+  rho, vswr, return loss, z: as in Reflection, for stock sinks.
   points: whole points, for the Reflectometer widgets and sinks.
   records: each point as a dict, with the name and seq that its publisher gave it.
   status: a dict with the counts `lost` (points) and `malformed` (messages), whenever one changes.

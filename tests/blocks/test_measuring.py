@@ -1,7 +1,10 @@
 """The measuring blocks in real flowgraphs."""
 
+import gc
+import re
 import threading
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -156,6 +159,32 @@ def test_an_exception_ends_the_flowgraph_and_is_raised(monkeypatch):
     Graph(bench.record(), analyzer_for(bench), repeat=True).run()
     with pytest.raises(ZeroDivisionError):
         run(Graph(bench.record(), analyzer_for(bench), repeat=True))
+
+
+def test_a_block_that_nobody_holds_still_runs():
+    bench = Bench(windows=10)
+    graph, sink, analyzer = gr.top_block(), blocks.vector_sink_c(), analyzer_for(bench)
+    sources = [blocks.vector_source_f(channel.tolist()) for channel in bench.record()]
+    for port, source in enumerate(sources):
+        graph.connect(source, (analyzer, port))
+    graph.connect(analyzer, sink)
+    graph.run()
+    del analyzer
+    gc.collect()
+    for source in sources:
+        source.rewind()
+    graph.run()
+    assert sink.data() == pytest.approx([RHO] * 20, abs=1e-3)
+
+
+def test_a_forgotten_flowgraph_gives_its_buffers_back():
+    def mappings_after_a_run():
+        bench = Bench(windows=2)
+        measured(bench.record(), analyzer_for(bench))
+        gc.collect()
+        return len(re.findall(r" r.-s ", Path("/proc/self/maps").read_text()))
+
+    assert mappings_after_a_run() == mappings_after_a_run()
 
 
 class Running:

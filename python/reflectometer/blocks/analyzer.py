@@ -3,7 +3,7 @@
 from typing import Any
 
 from reflectometer.blocks.base import setter
-from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell
+from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell, Timing
 from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
 from reflectometer.blocks.reflection import reference
 from reflectometer.blocks.solving import SolverSetters, Solving
@@ -53,29 +53,33 @@ class Analyzer(DemodulatingShell, SolverSetters):
             sample_rate=sample_rate,
             complex_input=complex_input,
         )
-        self._z0, self._averager = reference(z0), Averager(average)
-        kernel = DemodulatingKernel(
-            "Analyzer",
-            POINT_SIGNATURE,
-            settings,
-            frequency_hz,
-            start_time,
-            first_sample,
-            look_ahead,
-        )
-        kernel.deliver = self._measure
-        kernel.message_input("calibration", self._solving.calibrate)
-        self._outputs = PointOutputs(kernel)
+        timing = Timing(frequency_hz, start_time, first_sample, look_ahead)
+        kernel = _AnalyzerKernel(settings, timing, self._solving, reference(z0), Averager(average))
         super().__init__(kernel, ["calibration"], [RECORDS])
 
     @setter
     def set_z0(self, z0: float | None) -> None:
-        self._z0 = reference(z0)
+        self._kernel.z0 = reference(z0)
 
     @setter
     def set_average(self, average: int) -> None:
-        self._averager = Averager(average)
+        self._kernel.averager = Averager(average)
 
-    def _measure(self, phasors: Phasors) -> None:
+
+class _AnalyzerKernel(DemodulatingKernel):
+    def __init__(
+        self,
+        settings: SignalSettings,
+        timing: Timing,
+        solving: Solving,
+        z0: float | None,
+        averager: Averager,
+    ) -> None:
+        super().__init__("Analyzer", POINT_SIGNATURE, settings, timing)
+        self._solving, self.z0, self.averager = solving, z0, averager
+        self._outputs = PointOutputs(self)
+        self.message_input("calibration", solving.calibrate)
+
+    def deliver(self, phasors: Phasors) -> None:
         for waves in self._solving.solve(phasors):
-            self._outputs.emit(self._averager.process(divide(waves, self._z0)))
+            self._outputs.emit(self.averager.process(divide(waves, self.z0)))

@@ -18,10 +18,8 @@ from reflectometer.errors import ReflectometerError
 WORK_DONE = -1
 log = logging.getLogger("reflectometer")
 
-# GNU Radio crashes on a Python block that has been collected, and nothing tells us when a
-# flowgraph lets go of one. So blocks live as long as the process.
-_blocks: list["Block"] = []
-
+failures: list[Exception] = []  # of all blocks, in order
+_retired: list["Block"] = []
 
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -32,10 +30,6 @@ _AnyMemory = ctypes.c_char * (2**31 - 1)
 def _view(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
     memory: Any = _AnyMemory.from_address(_address_in(capsule, None))
     return np.frombuffer(memory, item, count)
-
-
-def failed_blocks() -> list["Block"]:
-    return [block for block in _blocks if block.failure is not None]
 
 
 def setter(method: Callable[..., None]) -> Callable[..., None]:
@@ -66,7 +60,17 @@ class Block(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.mutex = threading.RLock()
         self.failure: Exception | None = None
-        _blocks.append(self)
+        self.companions: list[Any] = []  # stock blocks that share this one's buffers and its life
+        self._stopped = False
+
+    def __del__(self) -> None:
+        # GNU Radio crashes on a block that has been collected, and may still hold this one. So it
+        # stays, but without its buffers, which a new start would allocate again.
+        if "_stopped" in vars(self):
+            _retired.append(self)
+            if self._stopped:
+                for block in (self, *self.companions):
+                    block.set_detail(None)
 
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         """Consume input, fill outputs, and return how many items were made or `WORK_DONE`."""
@@ -84,10 +88,8 @@ class Block(gr.basic_block):
     def handle_general_work(self, room: int, counts: list[int], inputs: Any, outputs: Any) -> int:
         # GNU Radio's own makes a class for each port at each call. That is slow, and its garbage
         # brings on full collections, which hold a point up for 40 ms.
-        in_types, out_types = (
-            self.in_sig().port_types(len(inputs)),
-            self.out_sig().port_types(len(outputs)),
-        )
+        in_types = self.in_sig().port_types(len(inputs))
+        out_types = self.out_sig().port_types(len(outputs))
         return self.general_work(
             list(map(_view, inputs, in_types, counts)),
             [_view(*port, room) for port in zip(outputs, out_types, strict=True)],
@@ -98,12 +100,13 @@ class Block(gr.basic_block):
         return WORK_DONE if made is None else made
 
     def start(self) -> bool:
-        self.failure = None
+        self.failure, self._stopped = None, False
         self._guarded(self.open)
         return True
 
     def stop(self) -> bool:
         self._guarded(self.close)
+        self._stopped = True
         return True
 
     def _guarded(self, action: Callable[..., Any], *args: Any) -> Any:
@@ -112,6 +115,7 @@ class Block(gr.basic_block):
                 return action(*args)
         except Exception as error:
             self.failure = self.failure or error
+            failures.append(error)
             expected = isinstance(error, ReflectometerError | OSError)
             log.error("%s stopped: %s", self.name(), error, exc_info=not expected)
             return None

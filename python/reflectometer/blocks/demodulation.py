@@ -1,11 +1,12 @@
 """The kernel that runs at the sample rate, and the setters of the blocks that contain it."""
 
+import gc
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import blocks
@@ -26,21 +27,27 @@ _PACE = 0.004  # seconds from one call to the next, unless the buffer is filling
 _SILENCE = 0.5  # seconds without samples, after which a live input counts as ended
 
 
+class Timing(NamedTuple):
+    """Where a stream lies in frequency and time, and whether its start may be held back."""
+
+    frequency_hz: float | None
+    start_time: float | None
+    first_sample: int
+    look_ahead: bool
+
+
 class DemodulatingKernel(Kernel):
     """Takes all channels, and hands each batch of phasors to `deliver`."""
 
-    deliver: Callable[[Phasors], None]
+    _buffers_left = False  # whether an earlier kernel may have left full buffers behind
 
     def __init__(
-        self,
-        name: str,
-        out_sig: Sequence[Any],
-        settings: SignalSettings,
-        frequency_hz: float | None,
-        start_time: float | None,
-        first_sample: int,
-        look_ahead: bool,
+        self, name: str, out_sig: Sequence[Any], settings: SignalSettings, timing: Timing
     ) -> None:
+        frequency_hz, start_time, first_sample, look_ahead = timing
+        if DemodulatingKernel._buffers_left:  # The collector cannot see how large they are.
+            DemodulatingKernel._buffers_left = False
+            gc.collect()
         self._demodulator = Demodulator(settings, look_ahead=look_ahead, first_sample=first_sample)
         self.frequency_hz = checked_frequency(frequency_hz)
         self._start_time, self._look_ahead = start_time, look_ahead
@@ -58,6 +65,9 @@ class DemodulatingKernel(Kernel):
         self._next_settings: SignalSettings | None = None
         self.message_input("frequency", self._on_frequency)
 
+    def deliver(self, phasors: Phasors) -> None:
+        raise NotImplementedError
+
     @property
     def settings(self) -> SignalSettings:
         return self._next_settings or self._demodulator.settings
@@ -67,6 +77,9 @@ class DemodulatingKernel(Kernel):
             settings = replace(self.settings, **changes)
             Demodulator(settings)  # Refuse on the caller's thread, where it can be caught.
             self._next_settings = settings
+
+    def close(self) -> None:
+        DemodulatingKernel._buffers_left |= self.nitems_read(0) > self._half_buffer
 
     def wanted(self) -> int:
         # While windows are held back, keep being called, to notice the end of the input.
@@ -146,6 +159,7 @@ class DemodulatingShell(Shell):
     ) -> None:
         super().__init__(kernel, ["frequency", *messages_in], messages_out)
         if kernel.end_marker is not None:
+            kernel.companions.append(kernel.end_marker)
             for port in range(kernel.settings.channels):
                 self.connect((self, port), (kernel.end_marker, port))
 

@@ -1,7 +1,8 @@
 """IF Demodulator: samples in, one phasor a channel out."""
 
-from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell
+from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell, Timing
 from reflectometer.blocks.streams import pack_phasors, phasor_signature
+from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
 
 
@@ -34,8 +35,10 @@ class IfDemodulator(DemodulatingShell):
             channels, sample_rate, if_hz, window, complex_input, harmonics, track, bare, clip_level
         )
         ports = phasor_signature(settings.channels)
-        kernel = DemodulatingKernel(
-            "IF Demodulator", ports, settings, frequency_hz, start_time, first_sample, look_ahead
-        )
-        kernel.deliver = lambda phasors: kernel.emit(pack_phasors(phasors))
-        super().__init__(kernel)
+        timing = Timing(frequency_hz, start_time, first_sample, look_ahead)
+        super().__init__(_PhasorKernel("IF Demodulator", ports, settings, timing))
+
+
+class _PhasorKernel(DemodulatingKernel):
+    def deliver(self, phasors: Phasors) -> None:
+        self.emit(pack_phasors(phasors))

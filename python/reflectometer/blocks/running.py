@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from gnuradio import gr
 
-from reflectometer.blocks.base import failed_blocks
+from reflectometer.blocks.base import failures
 
 
 def run(flowgraph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
@@ -14,12 +14,7 @@ def run(flowgraph: gr.top_block, until: Callable[[], bool] = lambda: False) -> N
     Unlike `top_block.run`, this also stops chains that are not connected to the failed block,
     and passes Ctrl-C on after the blocks have closed their files.
     """
-    earlier = {id(block.failure) for block in failed_blocks()}
-
-    def failures() -> list[Exception]:
-        found = (block.failure for block in failed_blocks())
-        return [error for error in found if error is not None and id(error) not in earlier]
-
+    earlier = len(failures)
     ended = threading.Event()
 
     def wait() -> None:
@@ -29,10 +24,10 @@ def run(flowgraph: gr.top_block, until: Callable[[], bool] = lambda: False) -> N
     flowgraph.start()
     threading.Thread(target=wait, daemon=True).start()
     try:
-        while not (ended.wait(0.05) or failures() or until()):
+        while not (ended.wait(0.05) or failures[earlier:] or until()):
             pass
     finally:
         flowgraph.stop()
         ended.wait()
-    if errors := failures():
-        raise errors[0]
+    if failures[earlier:]:
+        raise failures[earlier]

@@ -4,7 +4,6 @@ import time
 from dataclasses import replace
 from numbers import Complex
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from reflectometer.blocks.base import Block, setter
 from reflectometer.blocks.retuning import RETUNE_TAG, retune_frequency
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import SignalSettings, whole_number
+from reflectometer.formats.paths import user_path
 from reflectometer.formats.results import read_points
 from reflectometer.simulation.impairments import Impairments
 from reflectometer.simulation.loads import NAMED_LOADS, Load, parse_load, tabulated
@@ -33,14 +33,14 @@ def as_load(load: Load | complex | str | PathLike) -> Load:
         raise ReflectometerError(f"a load is a rho, a description or a file, not {load!r}")
     if isinstance(load, Complex) or not is_load_file(load):
         return parse_load(str(load))
-    points = read_points(Path(load).expanduser())
+    points = read_points(user_path(load))
     return tabulated(points["frequency_hz"], points["rho"], points["z0"])
 
 
 def is_load_file(path: str | PathLike) -> bool:
     try:
-        return path not in NAMED_LOADS and Path(path).expanduser().is_file()
-    except (OSError, RuntimeError):  # Too long for a name, or the home of nobody.
+        return path not in NAMED_LOADS and user_path(path).is_file()
+    except OSError:  # Too long for a name.
         return False
 
 

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reflectometer.blocks.base import Block, setter
 from reflectometer.blocks.streams import runs
+from reflectometer.calibration.solved import Calibration
 from reflectometer.estimation.gains import Gains
 from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.solver import Solver
@@ -61,6 +63,14 @@ class SolverSetters:
         loaded = as_calibration(calibration)  # Reading a file must not hold the stream up.
         with self._kernel.mutex:
             self._solving.calibrate(loaded)
+
+    @setter
+    def set_front_end(self, front_end: str) -> None:
+        self.set_calibration(Calibration.from_front_end(front_end))
+
+    @setter
+    def set_gains(self, reflected: ArrayLike, incident: ArrayLike) -> None:
+        self.set_calibration(Calibration.from_gains(reflected, incident))
 
     @setter
     def set_drift_tolerance(self, drift_tolerance: float) -> None:

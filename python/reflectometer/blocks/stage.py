@@ -78,7 +78,8 @@ class Shell(gr.hier_block2):
             self.connect((self, port), (kernel, port))
         for port, item in enumerate(kernel.out_sig()):
             self.connect((kernel, port), (self, port))
-            self.connect((kernel, port), blocks.null_sink(item.itemsize))
+            kernel.companions.append(blocks.null_sink(item.itemsize))
+            self.connect((kernel, port), kernel.companions[-1])
         for name in messages_in:
             self.message_port_register_hier_in(name)
             self.msg_connect(self, name, kernel, name)

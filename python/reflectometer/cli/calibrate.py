@@ -11,11 +11,11 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.calibration.solving import UNKNOWN, check_enough
 from reflectometer.calibration.standards import KINDS, Definition
 from reflectometer.calibration.summary import summary_lines
-from reflectometer.cli.guided import guided_options, guided_readings
+from reflectometer.cli.guided import guided_readings
 from reflectometer.cli.parameters import Quantity
 from reflectometer.cli.signal_options import SignalOptions, signal_options
 from reflectometer.cli.stored import READING_HELP, frequency_option, port_option, read_stored
-from reflectometer.cli.sweep_options import SweepOptions
+from reflectometer.cli.sweep_options import SweepOptions, sweep_options
 from reflectometer.errors import ReflectometerError
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.formats.calibration_file import check_calibration_path
@@ -81,7 +81,7 @@ class _ManyReadings(click.Command):
 @frequency_option
 @port_option
 @signal_options
-@guided_options
+@sweep_options
 def calibrate(
     source: str | None,
     standards: tuple[tuple[str, str], ...],

@@ -9,6 +9,7 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.bundles import bundle
 from reflectometer.cli.parameters import Quantity
 from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.consistency import DRIFT_TOLERANCE
 from reflectometer.quantities import parse_complex
 
 port_extension_option = click.option(
@@ -17,6 +18,14 @@ port_extension_option = click.option(
     default=0.0,
     metavar="DELAY",
     help="Measure at the far end of a line with this one-way delay, such as 33ps.",
+)
+drift_tolerance_option = click.option(
+    "--drift-tolerance",
+    type=click.FloatRange(0, 1, max_open=True),
+    default=DRIFT_TOLERANCE,
+    show_default=True,
+    metavar="FRACTION",
+    help="The relative drift of a tap's gain that is not yet flagged as inconsistent.",
 )
 _WAYS = "--cal FILE, --front-end NAME, or --reflected-gains with --incident-gains"
 

@@ -12,11 +12,9 @@ from reflectometer.calibration.solving import UNKNOWN
 from reflectometer.calibration.standards import KINDS
 from reflectometer.cli.instrument import Instrument
 from reflectometer.cli.signal_options import SignalOptions
-from reflectometer.cli.sweep_options import SweepOptions, sweep_options
+from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.cli.sweep_rig import can_sweep
 from reflectometer.errors import ReflectometerError
-
-guided_options = sweep_options
 
 _RETRIES = 2
 

@@ -7,7 +7,7 @@ import click
 from reflectometer import limits
 from reflectometer.cli.device_options import Tone, tone_options
 from reflectometer.cli.feed import Feed, record_option
-from reflectometer.cli.gain_options import GainOptions, gain_options
+from reflectometer.cli.gain_options import GainOptions, drift_tolerance_option, gain_options
 from reflectometer.cli.output import Output, OutputOptions, output_options
 from reflectometer.cli.parameters import Count, Quantity
 from reflectometer.cli.signal_options import SignalOptions, signal_options
@@ -31,13 +31,7 @@ from reflectometer.cli.sources import SOURCE_HELP, open_source, source_argument,
     metavar="N",
     help="Make each point from so many windows, without those that are flagged.",
 )
-@click.option(
-    "--drift-tolerance",
-    type=Quantity(),
-    default=0.002,
-    show_default=True,
-    help="The relative drift of a tap's gain that is not yet flagged as inconsistent.",
-)
+@drift_tolerance_option
 @record_option
 @output_options
 def measure(

@@ -14,7 +14,7 @@ from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import Source
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import whole_number
-from reflectometer.quantities import parse_quantity
+from reflectometer.quantities import parse_complex, parse_quantity
 from reflectometer.simulation.taps import as_taps
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ _hertz, _seconds = partial(parse_quantity, unit="Hz"), partial(parse_quantity, u
 
 def _numbers(text: str) -> list[complex | float]:
     def number(word: str) -> complex | float:
-        return complex(word.replace(" ", "")) if "j" in word else parse_quantity(word)
+        return parse_complex(word) if "j" in word else parse_quantity(word)
 
     return [number(word) for word in text.split(",")]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from reflectometer import limits
 from reflectometer.cli.feed import record_option
-from reflectometer.cli.gain_options import GainOptions, gain_options
+from reflectometer.cli.gain_options import GainOptions, drift_tolerance_option, gain_options
 from reflectometer.cli.instrument import Instrument
 from reflectometer.cli.output import OutputOptions, output_options
 from reflectometer.cli.parameters import Count
@@ -19,7 +19,6 @@ from reflectometer.cli.sweep_options import SweepOptions, sweep_options
 from reflectometer.cli.sweep_output import SweepOutput
 from reflectometer.cli.sweep_rig import can_sweep
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.consistency import DRIFT_TOLERANCE
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.formats.sweep_recording import RecordedSweep
 
@@ -40,14 +39,7 @@ from reflectometer.formats.sweep_recording import RecordedSweep
 )
 @signal_options
 @gain_options
-@click.option(
-    "--drift-tolerance",
-    type=click.FloatRange(0, 1, max_open=True),
-    default=DRIFT_TOLERANCE,
-    show_default=True,
-    metavar="FRACTION",
-    help="The relative drift of a tap's gain that is not yet flagged as inconsistent.",
-)
+@drift_tolerance_option
 @record_option
 @output_options
 def sweep(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.reflection import rereference, rho_of
-from reflectometer.quantities import parse_quantity
+from reflectometer.quantities import parse_complex, parse_quantity
 
 Load = Callable[[np.ndarray], np.ndarray]
 
@@ -105,7 +105,7 @@ def parse_load(text: str) -> Load:
 def _parse_lumped(text: str) -> Load:
     number = re.sub(r"(?i)(ohms?|\N{GREEK CAPITAL LETTER OMEGA})$", "", text)
     try:
-        value = complex(re.sub(r"j([\d.]+)", r"\1j", number))  # Engineers write 30+j40.
+        value = parse_complex(number)
     except ValueError:
         groups = re.split(r"(?<![eE])\+", text)
         return Circuit(tuple(tuple(map(_parse_part, re.split(r"//|\|\|", g))) for g in groups))
