@@ -5,6 +5,7 @@ One subscriber has stalled, and the tone is 50 ppm off its IF. An argument sets 
 
 import os
 import re
+import resource
 import sys
 from pathlib import Path
 
@@ -67,6 +68,9 @@ def main(samples):
         f"Since the second line memory grew {stages.memory[-1] - stages.memory[1]:.1f} MB,", end=" "
     )
     print(f"and the mean error of rho moved {np.ptp(stages.errors[1:]):.1e}.")
+    print(
+        f"Peak resident memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB"
+    )
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ port_extension_option = click.option(
 )
 drift_tolerance_option = click.option(
     "--drift-tolerance",
-    type=click.FloatRange(0, 1, max_open=True),
+    type=Quantity(),
     default=DRIFT_TOLERANCE,
     show_default=True,
     metavar="FRACTION",
