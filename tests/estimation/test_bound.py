@@ -81,6 +81,6 @@ def test_on_a_real_bridge_the_scatter_is_small_and_the_sigma_matches_it(data, op
     assert not points["flags"].any()
     assert abs(points["rho"].mean() - (0.00187063 + 0.63093499j)) < 2e-4
     assert scatter < 1.1e-4
-    assert 0.5 < sigma / scatter < 2
+    assert 0.8 < sigma / scatter < 2
     for taper in (np.hanning(700), np.kaiser(700, 8)):
         assert np.std(points["rho"]) < np.std(correlated(samples, taper, 700 / 480))

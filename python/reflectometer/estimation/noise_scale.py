@@ -79,10 +79,14 @@ class NoiseScale:
 def _pooled(ratios: np.ndarray, guards: int) -> np.ndarray:
     """Return the widened mean of the pool after each number of ratios, from none to all."""
     usable = ratios < _STALE
-    sums = np.zeros((2, _POOL + 1 + len(ratios)))
-    np.cumsum([np.where(usable, ratios, 0), usable], axis=1, out=sums[:, _POOL + 1 :])
-    total, count = sums[:, _POOL:] - sums[:, :-_POOL]
-    return np.where(count > 0, total * _widening_over_count(guards)[count.astype(int) - 1], 1)
+    total, count = _moving_sum(np.where(usable, ratios, 0)), _moving_sum(usable.astype(int))
+    return np.where(count > 0, total * _widening_over_count(guards)[count - 1], 1)
+
+
+def _moving_sum(values: np.ndarray) -> np.ndarray:
+    sums = np.zeros(_POOL + 1 + len(values), values.dtype)
+    np.cumsum(values, out=sums[_POOL + 1 :])
+    return sums[_POOL:] - sums[:-_POOL]
 
 
 @cache

@@ -15,6 +15,7 @@ from reflectometer.estimation.terms import distance, harmonic_frequencies
 
 LONGEST = 2**16  # samples in one transform
 _KAISER_BETA, _RANGE = 16, 1e-11  # Lines weaker than this may be the taper's own sidelobes.
+_LOBE = 5  # bins from the middle of the taper's main lobe to its edge
 _LINE = 25  # times the median of the bins around it
 _BLOCK = 64  # bins that share a noise floor
 _MOST_LINES = 64
@@ -84,7 +85,9 @@ class Spectrum:
         # A rectangular window passes 1/(pi bins) of a line's amplitude.
         leak = (self.power / self._quiet).max(axis=0) * settings.window / self.length
         leak /= (np.pi * np.maximum(bins, 1)) ** 2
-        lines = [line for line in np.argsort(-leak) if leak[line] > 0.01 and bins[line] > _NEAREST]
+        # A peak within the taper's own width of DC is only drift.
+        usable = (leak > 0.01) & (bins > _NEAREST) & (np.abs(self.frequency) * self.length > _LOBE)
+        lines = [line for line in np.argsort(-leak) if usable[line]]
 
         # A harmonic's frequency is known far better than its peak shows it.
         harmonics = np.array(harmonic_frequencies(tone))

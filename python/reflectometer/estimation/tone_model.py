@@ -21,7 +21,8 @@ _SLOPE_CYCLES = 3  # With fewer the slope would crowd out the guards.
 _SLOPE_COST, _SLOPE_COST_BESIDE_SPURS = 1.02, 1.2
 _NEW_TERM = 1e-7  # the share of its energy that a column must add to the rest
 _MOST_SPURS = 10
-_PIECE_BYTES, _PIECE_WINDOWS = 2**20, 512
+_SHORT_SUM = 64  # samples that single precision adds up with errors 130 dB down
+_PIECE_BYTES, _PIECE_WINDOWS = 2**20, 1024
 _QUARTILE_SQUARE = 0.1015  # the lower quartile of a unit Gaussian's square
 
 
@@ -99,7 +100,8 @@ class ToneModel:
         beside = guard_columns(self._segments, frequency, self._span, guards, self.tracks)
         beside *= np.sqrt(self.unit_variance / 2)
         self.guards = beside.shape[1] // 2
-        self._columns = np.ascontiguousarray(np.concatenate([tone, slope, beside], axis=1))
+        precision = np.float32 if settings.window <= _SHORT_SUM else float
+        self._columns = np.ascontiguousarray(np.hstack([tone, slope, beside]), precision)
 
     @property
     def if_hz(self) -> float:
@@ -128,9 +130,14 @@ class ToneModel:
                 for start in range(0, count, step):
                     piece = slice(start, start + step)
                     mark_clipped(windows[piece], self.settings.clip_level, clipped[piece])
-                    shrunk = self._segments.shrink(windows[piece]).astype(float)
-                    fitted[:, piece] = (shrunk @ self._columns).view(complex).T
+                    fitted[:, piece] = self._project(windows[piece]).T
         return Fit(values), clipped
+
+    def _project(self, windows: np.ndarray) -> np.ndarray:
+        shrunk = self._segments.shrink(windows).astype(self._columns.dtype, copy=False)
+        # A single row would take another BLAS routine, which rounds differently.
+        parts = (shrunk if len(shrunk) > 1 else shrunk.repeat(2, axis=0)) @ self._columns
+        return parts[: len(shrunk)].view(np.result_type(parts, np.complex64))
 
     def background(self, windows: np.ndarray) -> np.ndarray:
         """Return the power that each window's guards would have without a step in the tone."""
