@@ -1,7 +1,7 @@
 """The Analyzer, with its defaults, beside a bare ratio wired from GNU Radio's C++ blocks.
 
 Rates are million samples a second over all channels. The limit is the same sources into null sinks.
-Arguments choose cases: `4x1024` for real samples, `4x1024iq` for complex ones.
+Arguments choose cases: `4x1024` for real samples, `4x1024iq` for complex ones, or `flat`.
 """
 
 import os
@@ -10,6 +10,8 @@ import statistics
 import sys
 import time
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -22,11 +24,7 @@ from reflectometer.simulation.taps import unequal_taps
 RATE, RHO, NOISE, ROUNDS = 1e6, 0.3 - 0.4j, 1e-3, 5
 PERIOD, CYCLES = 100_003, 12_500  # of the repeating sources; no window divides it
 SAMPLES = 2**29  # in one run, over all channels
-STOCK_MOST_TAPS = 2**16  # The stock filter crashes with 2^20.
-CASES = [
-    *(f"{n}x{k}{iq}" for iq in ("", "iq") for k in (1024, 16384, 64) for n in (2, 4, 8)),
-    *(f"{case}{iq}" for iq in ("", "iq") for case in ("32x1024", f"4x{2**20}")),
-]
+CASES = [f"{n}x{k}{iq}" for iq in ("", "iq") for k in (1024, 16384, 64) for n in (2, 4, 8)]
 
 
 @dataclass
@@ -91,23 +89,36 @@ class Case:
         return self.channels * self.length / seconds / 1e6
 
 
+def in_turn(one, other):
+    """Return the medians of two rates and of their ratio. A machine's speed drifts: alternate."""
+    rounds = [(one(), other()) for _ in range(ROUNDS)]
+    ratio = statistics.median(first / second for first, second in rounds)
+    return *map(statistics.median, zip(*rounds, strict=True)), ratio
+
+
+def against_stock(name):
+    channels, window, iq = re.fullmatch(r"(\d+)x(\d+)(iq)?", name).groups()
+    case = Case(int(channels), int(window), bool(iq))
+    ours, stock, ratio = in_turn(partial(case.rate, case.ours), partial(case.rate, case.stock))
+    rates = f"{case.rate(case.limit):7.0f}{stock:7.0f}{ours:7.0f}{ratio:7.2f}"
+    print(f"{channels:>8}{window:>9}{iq or 'real':>6}{rates}", flush=True)
+
+
+def flatness():
+    print("Time a sample, against 4 channels and a window of 1024:")
+    for iq, (channels, window) in product((False, True), ((32, 1024), (4, 2**20))):
+        usual, large = Case(4, 1024, iq), Case(channels, window, iq)
+        *_, ratio = in_turn(partial(usual.rate, usual.ours), partial(large.rate, large.ours))
+        print(f"{channels:>8}{window:>9}{'iq' if iq else 'real':>6}{ratio:7.2f}", flush=True)
+
+
 def main(names):
     print(
         f"{'channels':>8}{'window':>9}{'input':>6}{'limit':>7}{'stock':>7}{'ours':>7}{'ratio':>7}"
     )
     for name in names:
-        channels, window, iq = re.fullmatch(r"(\d+)x(\d+)(iq)?", name).groups()
-        case = Case(int(channels), int(window), bool(iq))
-        stock_works = case.window <= STOCK_MOST_TAPS
-        rounds = [
-            (case.rate(case.stock) if stock_works else np.nan, case.rate(case.ours))
-            for _ in range(ROUNDS)
-        ]
-        stock, ours = map(statistics.median, zip(*rounds, strict=True))
-        ratio = statistics.median(ours / stock for stock, ours in rounds)
-        rates = f"{case.rate(case.limit):7.0f}{stock:7.0f}{ours:7.0f}{ratio:7.2f}"
-        print(f"{channels:>8}{window:>9}{iq or 'real':>6}{rates}", flush=True)
+        flatness() if name == "flat" else against_stock(name)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or CASES)
+    main(sys.argv[1:] or [*CASES, "flat"])

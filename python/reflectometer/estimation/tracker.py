@@ -25,7 +25,8 @@ _LONGEST_RUN = 8192  # windows fitted at once, so that the arrays stay in the ca
 
 def survey_windows(settings: SignalSettings) -> int:
     """Return how many windows a spectrum needs to tell the tone from mains hum."""
-    return _windows_in(settings, 0.25, 2**12, 2**15)
+    most = min(max(2**17 // settings.channels, 12_000), 2**15)  # They are copied at every call.
+    return _windows_in(settings, 0.25, 2**12, most)
 
 
 def _windows_in(settings: SignalSettings, seconds: float, fewest: int, most: int) -> int:
