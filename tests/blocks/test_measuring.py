@@ -171,6 +171,7 @@ def test_a_block_that_nobody_holds_still_runs():
     graph.run()
     del analyzer
     gc.collect()
+    analyzer_for(bench)  # Making a block frees the buffers of forgotten ones.
     for source in sources:
         source.rewind()
     graph.run()

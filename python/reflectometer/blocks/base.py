@@ -6,7 +6,7 @@ import logging
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pmt
@@ -19,7 +19,6 @@ WORK_DONE = -1
 log = logging.getLogger("reflectometer")
 
 failures: list[Exception] = []  # of all blocks, in order
-_retired: list["Block"] = []
 
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -55,7 +54,10 @@ class Block(gr.basic_block):
     handlers run under `mutex`; setters, which run on the caller's thread, take it too.
     """
 
+    _forgotten: ClassVar[list["Block"]] = []
+
     def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
+        self._free_forgotten_buffers()
         super().__init__(name, list(in_sig), list(out_sig))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.mutex = threading.RLock()
@@ -64,13 +66,18 @@ class Block(gr.basic_block):
         self._stopped = False
 
     def __del__(self) -> None:
-        # GNU Radio crashes on a block that has been collected, and may still hold this one. So it
-        # stays, but without its buffers, which a new start would allocate again.
+        # GNU Radio crashes on a block that has been collected, and may still hold this one.
         if "_stopped" in vars(self):
-            _retired.append(self)
-            if self._stopped:
-                for block in (self, *self.companions):
-                    block.set_detail(None)
+            self._forgotten.append(self)
+
+    @classmethod
+    def _free_forgotten_buffers(cls) -> None:
+        """Leave only the husks of blocks that have run. A new start would allocate again."""
+        for block in cls._forgotten:
+            if block._stopped:
+                block._stopped = False
+                for each in (block, *block.companions):
+                    each.set_detail(None)
 
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         """Consume input, fill outputs, and return how many items were made or `WORK_DONE`."""
