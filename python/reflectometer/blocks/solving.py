@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reflectometer.blocks.base import Block, setter
-from reflectometer.blocks.streams import runs
 from reflectometer.calibration.solved import Calibration
 from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.phasors import Phasors
+from reflectometer.estimation.phasors import Phasors, runs
 from reflectometer.estimation.solver import Solver
 from reflectometer.estimation.waves import Waves
 from reflectometer.formats.calibration_file import as_calibration

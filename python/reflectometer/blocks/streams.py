@@ -6,12 +6,11 @@ covariance and flags. Its layout is private, and its size a power of two, as GNU
 
 from collections.abc import Sequence
 from functools import cache
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from reflectometer.estimation.phasors import GUARDS, Phasors, unturn
+from reflectometer.estimation.phasors import GUARDS, Phasors, runs, unturn
 from reflectometer.estimation.points import POINT
 from reflectometer.estimation.waves import Waves
 
@@ -93,12 +92,6 @@ def unpack_waves(inputs: Sequence[np.ndarray]) -> Waves:
     error_cov = details["error_cov"] if details["error_cov"].any() else None
     a, b = values.T
     return Waves(details["labels"].copy(), a, b, details["cov"], np.ones(len(a)), error_cov)
-
-
-def runs(changed: np.ndarray, length: int) -> list[slice]:
-    """Return the stretches between changes, given where each item differs from the one before."""
-    edges = [0, *(np.flatnonzero(changed) + 1), length] if length else []
-    return [slice(start, end) for start, end in pairwise(edges)]
 
 
 def _pack(

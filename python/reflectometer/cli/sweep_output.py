@@ -14,8 +14,7 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.averaging import Averager
 from reflectometer.estimation.consistency import DRIFT_TOLERANCE
 from reflectometer.estimation.phasors import Phasors, join
-from reflectometer.estimation.solver import Solver
-from reflectometer.estimation.waves import divide
+from reflectometer.estimation.solver import measure
 from reflectometer.formats.atomic import check_writable
 from reflectometer.formats.raw_sweep import write_raw_sweep
 
@@ -89,8 +88,7 @@ def solve(
     drift_tolerance: float = DRIFT_TOLERANCE,
 ) -> np.ndarray:
     gains = calibration.gains_at(phasors.labels["frequency_hz"])
-    copy = replace(phasors, labels=phasors.labels.copy())
-    return divide(Solver(drift_tolerance).solve(copy, gains), z0)
+    return measure(phasors, gains, drift_tolerance, z0)
 
 
 def _newest(batches: list[Phasors]) -> Phasors:

@@ -4,7 +4,7 @@ import numpy as np
 
 from reflectometer.estimation.flags import FAULTS
 from reflectometer.estimation.settings import whole_number
-from reflectometer.estimation.statistics import power, residual_limit
+from reflectometer.estimation.statistics import best_available, power, residual_limit
 from reflectometer.estimation.uncertainty import mahalanobis2
 from reflectometer.limits import MAX_AVERAGE, MAX_POINTS
 
@@ -63,9 +63,9 @@ def average(groups: np.ndarray) -> np.ndarray:
     """Return one point for each row of (G, count) points. A row with no sound one stays flagged."""
     with np.errstate(invalid="ignore", divide="ignore"):
         # If the range changed between sweeps, only the latest range counts.
-        candidates = _same(groups["frequency_hz"], groups["frequency_hz"][:, -1:])
-        for wish in (np.isfinite(groups["rho"]), (groups["flags"] & FAULTS) == 0):
-            candidates &= wish | ~(candidates & wish).any(axis=1, keepdims=True)
+        latest = _same(groups["frequency_hz"], groups["frequency_hz"][:, -1:])
+        sound = (groups["flags"] & FAULTS) == 0
+        candidates = best_available(latest, np.isfinite(groups["rho"]), sound)
         used = candidates & ~_outliers(groups, candidates)
         result = groups[np.arange(len(groups)), used.argmax(axis=1)]
         result["rho"], result["rho_cov"], result["rho_cov_total"] = _weighted_mean(groups, used)

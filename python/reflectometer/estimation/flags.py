@@ -22,6 +22,8 @@ class Flag(IntFlag):
 # These describe the instrument's state; the point's samples are sound.
 ADVISORY = Flag.CHANNEL_EXCLUDED | Flag.UNCALIBRATED
 FAULTS = sum(flag for flag in Flag if not flag & ADVISORY)
+WITHOUT_TONE = (Flag.NO_SIGNAL | Flag.NON_FINITE).value
+SPOILED = WITHOUT_TONE | Flag.GLITCH.value  # Another window may well be sound.
 
 EXPLANATIONS = {
     Flag.NO_SIGNAL: "no tone was found, or no incident wave",

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectometer.estimation import faults
-from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.flags import WITHOUT_TONE, Flag
 from reflectometer.estimation.noise import Levels, NoiseModel
-from reflectometer.estimation.statistics import mean_power
+from reflectometer.estimation.statistics import best_available, mean_power
 from reflectometer.estimation.tone_model import Fit, ToneModel
 
 
@@ -27,7 +27,7 @@ class Inspection:
         return Inspection(fit, self.noise, levels, self.flags[:count], self.dead[:count])
 
     def has_tone(self) -> np.ndarray:
-        return (self.flags & (Flag.NO_SIGNAL | Flag.NON_FINITE).value) == 0
+        return (self.flags & WITHOUT_TONE) == 0
 
     def tones(self) -> np.ndarray:
         """Return the (W, N) phasors, NaN where the samples were not finite."""
@@ -61,7 +61,7 @@ def judge(
     if alone:
         noise = NoiseModel(fit, alone=True)
     elif noise is None:
-        noise = NoiseModel(fit[_best_available(fit.values.any(axis=(0, 1)), ~clipped)])
+        noise = NoiseModel(fit[best_available(fit.values.any(axis=(0, 1)), ~clipped)])
 
     levels = noise.levels(fit, guard_power)
     silent = noise.silent(levels) & ~non_finite
@@ -83,12 +83,3 @@ def judge(
         (identical, Flag.IDENTICAL_CHANNELS),
     )
     return Inspection(fit, noise, levels, flags, dead)
-
-
-def _best_available(*wishes: np.ndarray) -> np.ndarray:
-    """Return the windows that meet these wishes, dropping any wish that none could meet."""
-    chosen = np.ones(len(wishes[0]), bool)
-    for wish in wishes:
-        if (chosen & wish).any():
-            chosen &= wish
-    return chosen

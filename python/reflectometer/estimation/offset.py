@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.flags import SPOILED
 from reflectometer.estimation.inspection import Inspection
 from reflectometer.estimation.noise import NoiseModel
 from reflectometer.estimation.statistics import mean_power
@@ -11,7 +11,6 @@ from reflectometer.estimation.tone_model import Fit, ToneModel
 _CLEAR = 4.5  # sigmas
 _MEDIAN_NOISE = 1.25  # of a median, against a mean
 _SMALLEST = 1e-8  # bins; below this it is rounding
-_MISLEADING = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.GLITCH).value
 
 
 def offset_noise(slope_noise: float | np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -26,7 +25,7 @@ def offset_scatter(model: ToneModel, noise: NoiseModel) -> float:
 
 def clear_offset(model: ToneModel, seen: Inspection) -> float:
     """Return the median offset of the sound windows, or 0 if it is not clearly there."""
-    offsets = seen.levels.offset[(seen.flags & _MISLEADING) == 0]
+    offsets = seen.levels.offset[(seen.flags & SPOILED) == 0]
     return _if_clear(offsets, offset_noise(model.slope_noise, seen.noise).item())
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,6 +55,12 @@ def join(batches: Sequence[Phasors]) -> Phasors:
         np.concatenate([np.broadcast_to(batch.cov, (*batch.u.shape, 2, 2)) for batch in batches]),
         np.concatenate(turns),
     )
+
+
+def runs(changed: np.ndarray, length: int) -> list[slice]:
+    """Return the stretches between changes, given where each item differs from the one before."""
+    edges = [0, *(np.flatnonzero(changed) + 1), length] if length else []
+    return [slice(start, end) for start, end in pairwise(edges)]
 
 
 def real_matrix(gain: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.consistency import DRIFT_TOLERANCE, check_taps
 from reflectometer.estimation.faults import as_flags
-from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.flags import WITHOUT_TONE, Flag
 from reflectometer.estimation.gains import Gains
 from reflectometer.estimation.least_squares import apply, estimator
 from reflectometer.estimation.noise_scale import NoiseScale, Probe
@@ -17,13 +17,16 @@ from reflectometer.estimation.statistics import power, residual_limit
 from reflectometer.estimation.uncertainty import moments
 from reflectometer.estimation.waves import Waves, divide
 
-_WITHOUT_TONE = (Flag.NO_SIGNAL | Flag.NON_FINITE).value
 
-
-def measure(phasors: Phasors, gains: Gains, drift_tolerance: float = DRIFT_TOLERANCE) -> np.ndarray:
+def measure(
+    phasors: Phasors,
+    gains: Gains,
+    drift_tolerance: float = DRIFT_TOLERANCE,
+    z0: float | None = None,
+) -> np.ndarray:
     """Return the points for one batch of phasors."""
     copy = replace(phasors, labels=phasors.labels.copy())
-    return divide(Solver(drift_tolerance).solve(copy, gains))
+    return divide(Solver(drift_tolerance).solve(copy, gains), z0)
 
 
 class Solver:
@@ -67,9 +70,7 @@ class Solver:
 
     def _check(self, waves: Waves, phasors: Phasors, gains: Gains, noise: np.ndarray) -> None:
         labels = waves.labels
-        noise = noise * np.where(
-            labels["flags"] & _WITHOUT_TONE, np.inf, np.maximum(waves.scale, 1)
-        )
+        noise = noise * np.where(labels["flags"] & WITHOUT_TONE, np.inf, np.maximum(waves.scale, 1))
         inconsistent, faulty = check_taps(
             phasors.u.T, noise, (waves.a, waves.b), gains, self.drift_tolerance
         )

@@ -1,4 +1,4 @@
-"""Limits for noise whose own level is only estimated."""
+"""Small statistical tools: power, limits for estimated noise, and which windows to trust."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,3 +35,11 @@ def ratio_limit(dof: float, reference_dof: float) -> float:
 def residual_limit(terms: ArrayLike) -> np.ndarray:
     """Return the sum of this many unit complex Gaussian powers that chance rarely exceeds."""
     return gammainccinv(terms, FALSE_ALARM)
+
+
+def best_available(*wishes: np.ndarray) -> np.ndarray:
+    """Return the windows, along the last axis, that meet these wishes; skip one that none meets."""
+    chosen = np.ones(wishes[0].shape, bool)
+    for wish in wishes:
+        chosen &= wish | ~(chosen & wish).any(axis=-1, keepdims=True)
+    return chosen

@@ -5,7 +5,7 @@ from enum import Enum, auto
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.flags import WITHOUT_TONE, Flag
 from reflectometer.estimation.inspection import Inspection
 
 RUN = 3  # windows in a row that make a drift or a silence
@@ -14,7 +14,7 @@ _CREEP_WINDOWS, _LEAST_CREEP = 128, 0.25
 _SLIP, _LONGEST_BURST = 1000, 256  # times the usual common power, and windows
 _LOUDER = 2.5
 _QUIETER = np.array([[0.25], [0.06], [0]])  # for own, common and slope
-_ODD_NOISE = (Flag.NO_SIGNAL | Flag.NON_FINITE | Flag.CLIPPED | Flag.IDENTICAL_CHANNELS).value
+_ODD_NOISE = WITHOUT_TONE | (Flag.CLIPPED | Flag.IDENTICAL_CHANNELS).value
 
 
 class Change(Enum):

@@ -22,15 +22,11 @@ to_json = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",
 
 def to_records(points: np.ndarray, name: str = DEFAULT_NAME, first_seq: int = 0) -> list[Record]:
     """Return one record a point, numbered from `first_seq`."""
-    rho, count = points["rho"], len(points)
+    rho = points["rho"]
     with np.errstate(all="ignore"):
         interval = np.stack(vswr_interval(rho, points["rho_cov_total"]), axis=-1)
         columns = {
-            "schema": [SCHEMA] * count,
-            "name": [name] * count,
-            "seq": range(first_seq, first_seq + count),
-            "sample": _or_null(points["sample"], points["sample"] >= 0),
-            "time": _numbers(points["time"]),
+            **_heading(points, name, first_seq),
             "frequency_hz": _numbers(points["frequency_hz"]),
             "if_hz": _numbers(points["if_hz"]),
             "rho": _vectors(_pairs(rho)),
@@ -52,16 +48,12 @@ def to_demod_records(
     phasors: Phasors, name: str = DEFAULT_NAME, first_seq: int = 0
 ) -> list[Record]:
     """Return one record a window. Phases count from sample 0, so a steady tone stands still."""
-    labels, count = phasors.labels, len(phasors)
+    labels = phasors.labels
     with np.errstate(all="ignore"):
         u, cov = phasors.steady()
     return _rows(
         {
-            "schema": [SCHEMA] * count,
-            "name": [name] * count,
-            "seq": range(first_seq, first_seq + count),
-            "sample": _or_null(labels["sample"], labels["sample"] >= 0),
-            "time": _numbers(labels["time"]),
+            **_heading(labels, name, first_seq),
             "if_hz": _numbers(labels["if_hz"]),
             "u": _vectors(_pairs(u)),
             "u_cov": _vectors(pack_cov(cov)),
@@ -86,6 +78,18 @@ def check_schema(record: Any) -> None:
             f"a record has schema {record['schema']!r:.20}, and this release reads schema "
             f"{SCHEMA}: upgrade gr-reflectometer"
         )
+
+
+def _heading(labels: np.ndarray, name: str, first_seq: int) -> dict[str, Any]:
+    """Return the columns that every kind of record starts with."""
+    count = len(labels)
+    return {
+        "schema": [SCHEMA] * count,
+        "name": [name] * count,
+        "seq": range(first_seq, first_seq + count),
+        "sample": _or_null(labels["sample"], labels["sample"] >= 0),
+        "time": _numbers(labels["time"]),
+    }
 
 
 def _rows(columns: dict[str, Any]) -> list[Record]:

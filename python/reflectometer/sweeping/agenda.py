@@ -8,13 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reflectometer.estimation.flags import Flag
+from reflectometer.estimation.flags import SPOILED, Flag
 from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.points import blank_points
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.windows import unmeasured
 
-_SPOILED = (Flag.NO_SIGNAL | Flag.GLITCH | Flag.NON_FINITE).value  # Another try may cure these.
 MOST_FAULTS = 4
 _MOST_LOSSES = 8
 _UNUSUAL, _NEGLIGIBLE = 100, 1e-8  # noise power, against the neighbours' and against the tone's
@@ -93,7 +92,7 @@ class Agenda:
     def judge(self, dwells: list[Dwell], phasors: Phasors, first_row: int) -> None:
         """Take the results of dwells that were vouched for together."""
         flags = phasors.labels["flags"][first_row:][: len(dwells)]
-        spoiled = (flags & _SPOILED).tolist()
+        spoiled = (flags & SPOILED).tolist()
         odd = self._unusually_noisy(dwells, phasors.cov[first_row:][: len(dwells)])
         self.silences = self.silences + 1 if flags[-1] & Flag.NO_SIGNAL.value else 0
         self.heard = self.heard or not self.silences

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from reflectometer.estimation.dwell import fit_dwells
 from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.phasors import Phasors, join
+from reflectometer.estimation.phasors import Phasors, join, runs
 from reflectometer.estimation.settings import SignalSettings
 
 
@@ -17,15 +16,10 @@ def fit_windows(
 ) -> Phasors:
     """Fit (N, K) windows of any lengths, each near the `if_hz` of its label."""
     lengths = np.array([window.shape[1] for window in windows])
-    edges = [0, *(np.flatnonzero(np.diff(lengths)) + 1), len(windows)]
     fitted = join(
         [
-            fit_dwells(
-                np.stack(windows[start:stop]),
-                labels["if_hz"][start:stop].tolist(),
-                replace(settings, window=int(lengths[start])),
-            )
-            for start, stop in pairwise(edges)
+            fit_dwells(np.stack(windows[run]), labels["if_hz"][run].tolist(), settings)
+            for run in runs(lengths[1:] != lengths[:-1], len(lengths))
         ]
     )
     labels = labels.copy()
