@@ -13,8 +13,8 @@ import soundfile
 from reflectometer import Calibration
 from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.solver import Solver
-from reflectometer.estimation.waves import divide
+from reflectometer.estimation.solve.solver import Solver
+from reflectometer.estimation.solve.waves import divide
 
 RATE, RHO, WINDOWS = 48e3, 0.3 - 0.4j, 10_000
 DATA = Path(os.environ.get("REFLECTOMETER_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -12,7 +12,7 @@ import zmq
 from gnuradio import blocks, gr
 
 from reflectometer.blocks.zmq_publisher import ZmqPublisher
-from reflectometer.estimation.points import POINT, blank_points
+from reflectometer.core.points import POINT, blank_points
 from reflectometer.formats.records import to_records
 
 ANY_PORT = "tcp://127.0.0.1:*"

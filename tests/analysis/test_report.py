@@ -10,7 +10,7 @@ from reflectometer import ReflectometerError
 from reflectometer.analysis import report
 from reflectometer.analysis.distance import distance_to_fault
 from reflectometer.analysis.summary import summarise
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
 from reflectometer.formats.results import read_points, write_points
 from reflectometer.gui.report_picture import render
 from support.sweeps import antenna, echo, points_of

@@ -6,8 +6,8 @@ from pytest import approx
 from reflectometer import ReflectometerError
 from reflectometer.analysis.report import match_rows
 from reflectometer.analysis.summary import summarise
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.reflection import rereference
+from reflectometer.core.flags import Flag
+from reflectometer.core.reflection import rereference
 from reflectometer.formats.results import read_points
 from support.sweeps import antenna, echo, points_of, series_rlc
 

@@ -7,7 +7,7 @@ from reflectometer.analysis import smith
 from reflectometer.analysis.axes import abscissa, vswr_ticks
 from reflectometer.analysis.selection import thinned
 from reflectometer.analysis.traces import TRACES
-from reflectometer.estimation.uncertainty import ELLIPSE_95, mahalanobis2
+from reflectometer.core.uncertainty import ELLIPSE_95, mahalanobis2
 from support.sweeps import antenna, points_of
 
 

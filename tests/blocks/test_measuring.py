@@ -15,8 +15,8 @@ from reflectometer import Calibration, ReflectometerError
 from reflectometer.blocks import Analyzer, Averager, IfDemodulator, MultiportSolver, Reflection
 from reflectometer.blocks.messages import from_pmt, to_pmt
 from reflectometer.blocks.running import run
-from reflectometer.estimation.points import POINT
-from reflectometer.estimation.solver import Solver
+from reflectometer.core.points import POINT
+from reflectometer.estimation.solve.solver import Solver
 from support.signals import COUPLER, FOUR_TAPS, RHO, Bench, random_taps
 
 

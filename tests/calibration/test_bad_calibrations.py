@@ -5,7 +5,7 @@ import pytest
 
 from reflectometer import Calibration, ReflectometerError, ReflectometerWarning, Standard
 from reflectometer.calibration.readings import Reading
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
 from support.error_boxes import IDEAL, Taps, analyser, analyser_standards, gaussian
 
 GRID = np.arange(1, 51) * 1e6

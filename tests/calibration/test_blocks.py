@@ -19,7 +19,7 @@ from reflectometer.blocks.messages import to_pmt
 from reflectometer.blocks.running import run
 from reflectometer.blocks.streams import POINTS, as_items, as_records, pack_phasors
 from reflectometer.calibration.capture import Capture
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.points import blank_points
 from support.error_boxes import IDEAL, Taps
 
 GRID = np.arange(1, 6) * 1e6

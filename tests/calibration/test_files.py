@@ -19,8 +19,8 @@ from reflectometer import (
     Result,
     Standard,
 )
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.flags import Flag
+from reflectometer.core.points import blank_points
 from reflectometer.formats.calibration_file import as_calibration, calibration_bytes
 from reflectometer.formats.point_writer import PointWriter
 from reflectometer.formats.raw_sweep import read_raw_sweep, write_raw_sweep

@@ -8,7 +8,7 @@ import pytest
 
 from reflectometer import Calibration, ReflectometerError, ReflectometerWarning, Result
 from reflectometer.calibration.readings import as_reading
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
 from support.error_boxes import IDEAL, Taps, analyser, analyser_standards, write_s1p
 
 CABLE = 5 / (0.66 * 299792458)  # 5 m of coax, one way

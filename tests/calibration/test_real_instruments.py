@@ -6,7 +6,7 @@ import skrf
 from skrf.calibration import OnePort
 
 from reflectometer import Calibration, Result
-from reflectometer.estimation.uncertainty import ELLIPSE_95, mahalanobis2
+from reflectometer.core.uncertainty import ELLIPSE_95, mahalanobis2
 
 EDGES_KIT = """
 standards:

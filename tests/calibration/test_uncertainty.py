@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import least_squares
 
 from reflectometer import Calibration, Kit, ReflectometerWarning, Standard
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.solver import measure
+from reflectometer.core.flags import Flag
+from reflectometer.estimation.solve.solver import measure
 from support.error_boxes import IDEAL, Taps, analyser, gaussian, inside
 
 GRID = np.linspace(1e6, 2e6, 3000)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reflectometer import Calibration, Result
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
 from reflectometer.formats.raw_sweep import read_raw_sweep
 
 CALIBRATION = Path(__file__).with_name("calibration-v1.json")

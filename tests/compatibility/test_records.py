@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reflectometer.estimation.flags import flag_names
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points, unpack_cov
+from reflectometer.core.flags import flag_names
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points, unpack_cov
 from reflectometer.formats.records import from_records, to_demod_records, to_records
 from reflectometer.formats.results import read_points
 from reflectometer.streaming import wire

@@ -6,7 +6,7 @@ from pathlib import Path
 import reflectometer
 import reflectometer.blocks
 from reflectometer.cli.app import COMMANDS
-from reflectometer.estimation.flags import Flag, flag_names
+from reflectometer.core.flags import Flag, flag_names
 
 ROOT = Path(__file__).resolve().parents[2]
 

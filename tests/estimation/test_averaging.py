@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from reflectometer.estimation.averaging import Averager
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.flags import Flag
+from reflectometer.core.points import blank_points
+from reflectometer.estimation.solve.averaging import Averager
 from support.signals import RHO, Bench, coverage, distance2, mean_square
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.solver import measure
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points
+from reflectometer.estimation.solve.solver import measure
 from support.signals import FOUR_TAPS, RHO, Bench, coverage, mean_square, random_taps
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from reflectometer.estimation.reflection import vswr
-from reflectometer.estimation.uncertainty import vswr_interval
+from reflectometer.core.reflection import vswr
+from reflectometer.core.uncertainty import vswr_interval
 from support.signals import COUPLER, FOUR_TAPS, RHO, Bench, coverage, mean_square
 
 instruments = pytest.mark.parametrize(

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from reflectometer.core.flags import Flag
 from reflectometer.estimation.dwell import fit_dwells
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.solver import measure
+from reflectometer.estimation.solve.solver import measure
 from support.signals import COUPLER, FOUR_TAPS, RHO, Bench, coverage, mean_square
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from reflectometer.estimation.flags import Flag, flag_bits, flag_names
-from reflectometer.estimation.gains import Gains
+from reflectometer.core.flags import Flag, flag_bits, flag_names
+from reflectometer.core.gains import Gains
 from support.signals import (
     COUPLER,
     FOUR_TAPS,

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.reflection import impedance, rereference, return_loss_db, rho_of, vswr
-from reflectometer.estimation.solver import measure
-from reflectometer.estimation.uncertainty import ellipse, impedance_cov, vswr_interval
+from reflectometer.core.gains import Gains
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points
+from reflectometer.core.reflection import impedance, rereference, return_loss_db, rho_of, vswr
+from reflectometer.core.uncertainty import ellipse, impedance_cov, vswr_interval
+from reflectometer.estimation.solve.solver import measure
 from support.signals import RHO, Bench, random_taps
 
 quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from reflectometer import ReflectometerError
+from reflectometer.core.phasors import join
 from reflectometer.estimation.demodulator import Demodulator
-from reflectometer.estimation.phasors import join
 from reflectometer.estimation.settings import SignalSettings
 from support.signals import Bench
 

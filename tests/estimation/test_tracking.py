@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.phasors import join
+from reflectometer.core.flags import Flag
+from reflectometer.core.phasors import join
 from support.signals import FOUR_TAPS, RHO, Bench, distance2, flagged, mean_square
 
 both_inputs = pytest.mark.parametrize("iq", [False, True], ids=["real", "iq"])

@@ -12,7 +12,7 @@ from reflectometer.blocks import ControlPanel, Readout, SmithChart, TracePlot
 from reflectometer.blocks.messages import to_pmt
 from reflectometer.blocks.running import run
 from reflectometer.blocks.streams import as_items
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
 from reflectometer.gui import colours
 from reflectometer.gui.qt import Qt, QtGui, QtWidgets
 from support.sweeps import antenna, points_of

@@ -11,7 +11,7 @@ from reflectometer import ReflectometerError
 from reflectometer.blocks import ZmqPublisher, ZmqSubscriber
 from reflectometer.blocks.messages import from_pmt
 from reflectometer.blocks.running import run
-from reflectometer.estimation.points import POINT
+from reflectometer.core.points import POINT
 from reflectometer.streaming import Publisher
 from support.streaming import (
     ANY_PORT,

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reflectometer import ReflectometerError
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import POINT, blank_points
+from reflectometer.core.flags import Flag
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import POINT, blank_points
 from reflectometer.formats.records import from_records, to_demod_records, to_json, to_records
 from support.streaming import one_sweep, same_points, some_points, strict_json
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reflectometer import Calibration
-from reflectometer.estimation.phasors import join
+from reflectometer.core.phasors import join
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.solver import measure
+from reflectometer.estimation.solve.solver import measure
 from reflectometer.simulation.impairments import Impairments
 from reflectometer.simulation.multiport import Multiport
 

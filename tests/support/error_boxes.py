@@ -3,9 +3,9 @@
 import numpy as np
 import soundfile
 
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.uncertainty import ELLIPSE_95, mahalanobis2
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points
+from reflectometer.core.uncertainty import ELLIPSE_95, mahalanobis2
 
 IDEAL = {"short": -1, "open": 1, "load": 0}
 

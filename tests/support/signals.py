@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from reflectometer.core.gains import Gains
 from reflectometer.estimation.demodulator import Demodulator
-from reflectometer.estimation.gains import Gains
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.solver import Solver
-from reflectometer.estimation.waves import divide
+from reflectometer.estimation.solve.solver import Solver
+from reflectometer.estimation.solve.waves import divide
 
 COUPLER = Gains(np.array([1, 0j]), np.array([0j, 1]))
 # Unequal, and unlike a slotted line's, so that wrong weights show.

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import zmq
 
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.points import blank_points
 
 ANY_PORT = "tcp://127.0.0.1:*"
 PATIENCE = 30  # seconds; only a failing test waits so long

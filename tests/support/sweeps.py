@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.points import blank_points
 
 LIGHT = 299_792_458.0
 

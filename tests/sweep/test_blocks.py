@@ -13,8 +13,8 @@ from reflectometer.blocks.base import Block
 from reflectometer.blocks.callback_sink import CallbackSink
 from reflectometer.blocks.messages import to_pmt
 from reflectometer.blocks.running import run
-from reflectometer.estimation.phasors import join
-from reflectometer.estimation.solver import measure
+from reflectometer.core.phasors import join
+from reflectometer.estimation.solve.solver import measure
 
 RATE = 48e3
 MALFORMED = [

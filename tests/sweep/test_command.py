@@ -18,7 +18,7 @@ from reflectometer.cli.instrument import Instrument
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sweep import sweep
 from reflectometer.cli.sweep_options import SweepOptions
-from reflectometer.estimation.uncertainty import ELLIPSE_95, mahalanobis2
+from reflectometer.core.uncertainty import ELLIPSE_95, mahalanobis2
 from support.live import column, records
 
 BAND = ("--from", "14M", "--to", "14.4M", "--points", 9, "--window", 1000)

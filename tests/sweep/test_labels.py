@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
 from reflectometer.simulation.loads import Fixed
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.sweeper import Sweeper

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from reflectometer.estimation.phasors import join
+from reflectometer.core.phasors import join
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.sweeper import Sweeper

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from reflectometer.analysis.selection import is_sweep
-from reflectometer.estimation.reflection import rho_magnitude, vswr
+from reflectometer.core.reflection import rho_magnitude, vswr
 from reflectometer.quantities import format_quantity
 
 Ticks = list[tuple[float, str]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectometer import limits
 from reflectometer.analysis.selection import in_order, newest_by, since_retune
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.points import blank_points
 from reflectometer.estimation.settings import whole_number
 
 DEFAULT_LENGTH = 1000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectometer.analysis.selection import runs
-from reflectometer.estimation.reflection import impedance, rho_magnitude
+from reflectometer.core.reflection import impedance, rho_magnitude
 
 _SIGNIFICANT = 4.0  # sigmas
 _ROUNDING = 1e-9

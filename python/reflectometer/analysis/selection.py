@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
 
 _WANDER = 0.01  # A tracked tone drifts, so a log's frequencies may differ by this fraction.
 

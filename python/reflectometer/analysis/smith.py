@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from reflectometer.estimation.reflection import rho_magnitude, rho_of
-from reflectometer.estimation.uncertainty import ellipse
+from reflectometer.core.reflection import rho_magnitude, rho_of
+from reflectometer.core.uncertainty import ellipse
 
 _GRID = (0.2, 0.5, 1.0, 2.0, 5.0)  # resistances and reactances, over z0
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 181))

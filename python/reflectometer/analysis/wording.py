@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from reflectometer.estimation.flags import EXPLANATIONS, Flag
-from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
-from reflectometer.estimation.uncertainty import vswr_interval
+from reflectometer.core.flags import EXPLANATIONS, Flag
+from reflectometer.core.reflection import impedance, return_loss_db, vswr
+from reflectometer.core.uncertainty import vswr_interval
 from reflectometer.quantities import format_quantity
 
 UNKNOWN = "-"

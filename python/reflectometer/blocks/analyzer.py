@@ -7,11 +7,11 @@ from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingSh
 from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
 from reflectometer.blocks.reflection import reference
 from reflectometer.blocks.solving import SolverSetters, Solving
-from reflectometer.estimation.averaging import Averager
-from reflectometer.estimation.consistency import DRIFT_TOLERANCE
-from reflectometer.estimation.phasors import Phasors
+from reflectometer.core.phasors import Phasors
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
-from reflectometer.estimation.waves import divide
+from reflectometer.estimation.solve.averaging import Averager
+from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
+from reflectometer.estimation.solve.waves import divide
 
 
 class Analyzer(DemodulatingShell, SolverSetters):

@@ -6,7 +6,7 @@ from reflectometer.blocks.base import setter
 from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.blocks.streams import POINTS, as_records
-from reflectometer.estimation import averaging
+from reflectometer.estimation.solve import averaging
 
 
 class Averager(Shell):

@@ -17,8 +17,8 @@ from reflectometer.calibration.reference import check_z0
 from reflectometer.calibration.solved import Calibration
 from reflectometer.calibration.solving import UNKNOWN
 from reflectometer.calibration.summary import summary_lines
+from reflectometer.core.phasors import Phasors
 from reflectometer.errors import ReflectometerError, collecting_warnings
-from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.settings import whole_number
 from reflectometer.formats.calibration_file import calibration_bytes
 from reflectometer.formats.kit import find_definition

@@ -13,9 +13,9 @@ from gnuradio import blocks
 
 from reflectometer.blocks.base import setter
 from reflectometer.blocks.stage import Kernel, Shell
+from reflectometer.core.phasors import Phasors
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.demodulator import Demodulator
-from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.settings import SignalSettings
 
 # Upstream, over all channels: a call's fixed cost is worth a million samples. A recording gets

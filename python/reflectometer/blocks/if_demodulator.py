@@ -2,7 +2,7 @@
 
 from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell, Timing
 from reflectometer.blocks.streams import pack_phasors, phasor_signature
-from reflectometer.estimation.phasors import Phasors
+from reflectometer.core.phasors import Phasors
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
 
 

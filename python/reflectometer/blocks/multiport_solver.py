@@ -12,8 +12,8 @@ from reflectometer.blocks.streams import (
     phasor_signature,
     unpack_phasors,
 )
-from reflectometer.estimation.consistency import DRIFT_TOLERANCE
 from reflectometer.estimation.settings import whole_number
+from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
 from reflectometer.limits import MAX_CHANNELS
 
 

@@ -7,7 +7,7 @@ import pmt
 
 from reflectometer.blocks.stage import Kernel
 from reflectometer.blocks.streams import POINTS, as_items
-from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
+from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.formats.records import to_records
 
 # rho, VSWR, return loss, impedance, points

@@ -7,7 +7,7 @@ from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOu
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.blocks.streams import WAVE_SIGNATURE, unpack_waves
 from reflectometer.calibration.reference import check_z0
-from reflectometer.estimation.waves import divide
+from reflectometer.estimation.solve.waves import divide
 
 
 class Reflection(Shell):

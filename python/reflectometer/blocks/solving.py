@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from reflectometer.blocks.base import Block, setter
 from reflectometer.calibration.solved import Calibration
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.phasors import Phasors, runs
-from reflectometer.estimation.solver import Solver
-from reflectometer.estimation.waves import Waves
+from reflectometer.core.gains import Gains
+from reflectometer.core.phasors import Phasors, runs
+from reflectometer.estimation.solve.solver import Solver
+from reflectometer.estimation.solve.waves import Waves
 from reflectometer.formats.calibration_file import as_calibration
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer.estimation.phasors import GUARDS, Phasors, runs, unturn
-from reflectometer.estimation.points import POINT
-from reflectometer.estimation.waves import Waves
+from reflectometer.core.phasors import GUARDS, Phasors, runs, unturn
+from reflectometer.core.points import POINT
+from reflectometer.estimation.solve.waves import Waves
 
 POINTS = (np.uint8, POINT.itemsize)
 

@@ -10,8 +10,8 @@ from reflectometer.blocks.base import WORK_DONE
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.blocks.streams import pack_phasors, phasor_signature
 from reflectometer.blocks.sweep_controller import SweepController
+from reflectometer.core.phasors import join
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.phasors import join
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
 
 _CHUNK = 2**16  # samples that the input buffers should have room for

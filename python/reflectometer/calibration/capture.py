@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reflectometer.estimation.phasors import Phasors, join
+from reflectometer.core.phasors import Phasors, join
 
 
 class Capture:

@@ -7,10 +7,10 @@ import numpy as np
 
 from reflectometer.calibration.observations import Observation
 from reflectometer.calibration.readings import circular_cov, is_ratio
+from reflectometer.core.gains import Gains
+from reflectometer.core.phasors import Phasors
 from reflectometer.errors import warn
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.solver import measure
+from reflectometer.estimation.solve.solver import measure
 
 
 def corrected_points(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reflectometer.estimation.phasors import real_matrix
+from reflectometer.core.phasors import real_matrix
 
 
 def wave_weights(reflected: np.ndarray, incident: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from reflectometer.calibration.error_terms import as_real, error_terms, wave_weights
 from reflectometer.calibration.gain_table import common_factor
 from reflectometer.calibration.scatter import level_of, power, weights
-from reflectometer.estimation.points import unpack_cov
+from reflectometer.core.points import unpack_cov
 
 _MOST_STEPS = 30
 _CHUNK = 2**15  # matrix elements worked on at once: few enough to stay in the cache

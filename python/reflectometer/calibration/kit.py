@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from reflectometer.calibration.standards import KINDS, Constant, Definition, Standard
+from reflectometer.core.reflection import rho_of
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.reflection import rho_of
 from reflectometer.quantities import parse_complex, parse_quantity
 
 

@@ -15,10 +15,10 @@ from reflectometer.calibration.gain_table import COARSE, common_factor
 from reflectometer.calibration.interpolation import Interpolator, describe_frequencies
 from reflectometer.calibration.result import Result
 from reflectometer.calibration.settings import numbers
+from reflectometer.core.flags import EXPLANATIONS, FAULTS, Flag, flag_names
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.flags import EXPLANATIONS, FAULTS, Flag, flag_names
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points
 
 _RUINOUS = Flag.CLIPPED | Flag.NO_SIGNAL | Flag.DEAD_CHANNEL | Flag.IDENTICAL_CHANNELS
 _UNSTEADY, _ANOTHER_LOAD = 0.01, 0.1  # spreads that earn a warning, and a refusal

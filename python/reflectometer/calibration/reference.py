@@ -6,10 +6,10 @@ from numbers import Real
 import numpy as np
 
 from reflectometer.calibration.error_terms import as_real
+from reflectometer.core.gains import Gains
+from reflectometer.core.reflection import rereference
+from reflectometer.core.uncertainty import propagate
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.reflection import rereference
-from reflectometer.estimation.uncertainty import propagate
 
 
 def check_z0(z0: float) -> float:

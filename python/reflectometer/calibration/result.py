@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from reflectometer.calibration.reference import extended_points, rereferenced_points
+from reflectometer.core.reflection import impedance, vswr
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.reflection import impedance, vswr
 
 STATES = {True: "corrected", False: "raw", None: "not stated"}  # as files spell `corrected`
 

@@ -21,8 +21,8 @@ from reflectometer.calibration.readings import as_phasors, as_result, describe_f
 from reflectometer.calibration.reference import check_delay, check_z0, extended_gains
 from reflectometer.calibration.result import Result
 from reflectometer.calibration.settings import differences
+from reflectometer.core.gains import Gains
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.gains import Gains
 from reflectometer.quantities import format_quantity
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.calibration.solved import Calibration
+from reflectometer.core.uncertainty import combined_cov, ellipse
 from reflectometer.errors import warn
-from reflectometer.estimation.uncertainty import combined_cov, ellipse
 from reflectometer.quantities import format_quantity
 
 

@@ -17,10 +17,10 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.console import Console
 from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.parameters import Count, Quantities, Quantity
+from reflectometer.core.gains import Gains
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.bound import separation
-from reflectometer.estimation.gains import Gains
 from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.solve.bound import separation
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.quantities import format_quantity
 from reflectometer.simulation.experiment import Errors, Outcome, bound_at, run_trials

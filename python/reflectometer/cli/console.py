@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer.estimation.flags import EXPLANATIONS, Flag
+from reflectometer.core.flags import EXPLANATIONS, Flag
 from reflectometer.formats.atomic import reporting
 
 _EVIDENCE = 20  # points before a flag on nearly all of them is worth a word

@@ -13,8 +13,8 @@ from reflectometer.cli import table
 from reflectometer.cli.gain_options import port_extension_option
 from reflectometer.cli.parameters import Quantity
 from reflectometer.cli.stored import port_option
+from reflectometer.core.flags import EXPLANATIONS, flag_names
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.flags import EXPLANATIONS, flag_names
 from reflectometer.formats.calibration_file import check_calibration_path
 from reflectometer.formats.nanovna import is_nanovna, read_nanovna_column
 from reflectometer.formats.point_writer import check_result_path

@@ -9,8 +9,8 @@ from reflectometer.cli.convert import save_result, z0_option
 from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.signal_options import SignalOptions, signal_options
 from reflectometer.cli.stored import READING_HELP, frequency_option, port_option, read_stored
+from reflectometer.core.flags import Flag
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.flags import Flag
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.formats.point_writer import check_result_path
 

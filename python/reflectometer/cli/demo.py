@@ -17,10 +17,10 @@ from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.cli.sweep_output import solve
 from reflectometer.cli.table import flag_words
+from reflectometer.core.points import blank_points
+from reflectometer.core.reflection import rereference, vswr
+from reflectometer.core.uncertainty import ELLIPSE_95, ellipse, mahalanobis2, vswr_interval
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.reflection import rereference, vswr
-from reflectometer.estimation.uncertainty import ELLIPSE_95, ellipse, mahalanobis2, vswr_interval
 from reflectometer.quantities import format_quantity
 from reflectometer.simulation.loads import Z0, Load
 from reflectometer.streaming.endpoints import DEFAULT_ENDPOINT

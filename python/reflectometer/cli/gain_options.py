@@ -9,7 +9,7 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.bundles import bundle
 from reflectometer.cli.parameters import Quantity
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.consistency import DRIFT_TOLERANCE
+from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
 from reflectometer.quantities import parse_complex
 
 port_extension_option = click.option(

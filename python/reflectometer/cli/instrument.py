@@ -15,8 +15,8 @@ from reflectometer.cli.feed import Feed
 from reflectometer.cli.signal_options import SignalOptions, default_window
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.cli.sweep_rig import open_sweep_rig
+from reflectometer.core.phasors import Phasors, join
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.phasors import Phasors, join
 from reflectometer.formats.sweep_recording import annotate_sweep
 
 _USABLE = 0.4  # of the sample rate: how far from the LO an SDR's filters are still flat

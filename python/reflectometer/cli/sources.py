@@ -11,8 +11,8 @@ import click
 import numpy as np
 
 from reflectometer.cli.signal_options import SignalOptions
+from reflectometer.core.flags import Flag
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.flags import Flag
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
 from reflectometer.formats.recordings import Recording, open_recording
 

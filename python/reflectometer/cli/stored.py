@@ -15,9 +15,9 @@ from reflectometer.cli.console import Console
 from reflectometer.cli.parameters import Count, Quantity
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import describe_recording, tone_frequency
+from reflectometer.core.phasors import Phasors, join
 from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.demodulator import Demodulator
-from reflectometer.estimation.phasors import Phasors, join
 from reflectometer.formats.nanovna import is_nanovna, read_nanovna_column
 from reflectometer.formats.raw_sweep import read_raw_sweep
 from reflectometer.formats.results import read_result

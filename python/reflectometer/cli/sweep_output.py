@@ -10,11 +10,11 @@ import numpy as np
 from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.gain_options import GainOptions
 from reflectometer.cli.output import Output, OutputOptions
+from reflectometer.core.phasors import Phasors, join
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.averaging import Averager
-from reflectometer.estimation.consistency import DRIFT_TOLERANCE
-from reflectometer.estimation.phasors import Phasors, join
-from reflectometer.estimation.solver import measure
+from reflectometer.estimation.solve.averaging import Averager
+from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
+from reflectometer.estimation.solve.solver import measure
 from reflectometer.formats.atomic import check_writable
 from reflectometer.formats.raw_sweep import write_raw_sweep
 

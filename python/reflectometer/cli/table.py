@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from reflectometer.estimation.flags import flag_names
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import pack_cov
-from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
-from reflectometer.estimation.uncertainty import ellipse, impedance_cov, vswr_interval
+from reflectometer.core.flags import flag_names
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import pack_cov
+from reflectometer.core.reflection import impedance, return_loss_db, vswr
+from reflectometer.core.uncertainty import ellipse, impedance_cov, vswr_interval
 from reflectometer.quantities import format_quantity
 
 _POINT_ROW = "{:>13}  {:>19} {:>7}  {:>7} {:>16}  {:>6}  {:>18} {:>7}  {}"

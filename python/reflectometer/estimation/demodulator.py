@@ -5,15 +5,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from reflectometer.estimation.acquisition import acquire
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points
 from reflectometer.estimation.framing import Framer
-from reflectometer.estimation.inspection import Inspection, inspect
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points
+from reflectometer.estimation.noise.inspection import Inspection, inspect
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.tone_model import ToneModel
-from reflectometer.estimation.tracker import Tracker, survey_windows
+from reflectometer.estimation.tone.model import ToneModel
+from reflectometer.estimation.tracking.acquisition import acquire
+from reflectometer.estimation.tracking.tracker import Tracker, survey_windows
 
 _FEWEST_SAMPLES = 256  # to learn the noise from, if windows are tiny
 

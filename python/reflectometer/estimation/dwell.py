@@ -7,16 +7,16 @@ from itertools import groupby
 
 import numpy as np
 
-from reflectometer.estimation.faults import as_flags
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.inspection import Inspection, judge
-from reflectometer.estimation.offset import offset_noise
-from reflectometer.estimation.phasors import Phasors, join
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.flags import Flag
+from reflectometer.core.phasors import Phasors, join
+from reflectometer.core.points import blank_points
+from reflectometer.estimation.noise.faults import as_flags
+from reflectometer.estimation.noise.inspection import Inspection, judge
+from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.spectrum import Spectrum
 from reflectometer.estimation.statistics import mean_power, power
-from reflectometer.estimation.tone_model import Fit, ToneModel
+from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tracking.offset import offset_noise
 
 _GUARDS = 12  # Nothing is pooled here, so take more.
 _CLOCK_ERROR = 0.002

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import fdtri, gammainccinv
 
-from reflectometer.estimation.uncertainty import CONFIDENCE, ELLIPSE_95
+from reflectometer.core.uncertainty import CONFIDENCE, ELLIPSE_95
 
 FALSE_ALARM = 3e-5  # each test's chance of firing on a sound window
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from reflectometer import limits
 from reflectometer.calibration.result import STATES, Result, state_of
+from reflectometer.core.flags import flag_bits, flag_names
+from reflectometer.core.points import blank_points
+from reflectometer.core.reflection import impedance, return_loss_db, vswr
+from reflectometer.core.uncertainty import vswr_interval
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.flags import flag_bits, flag_names
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
-from reflectometer.estimation.uncertainty import vswr_interval
 from reflectometer.formats.text import excerpt, numbered_lines, one_line, parse_number
 
 _FORMULA = ("=", "+", "-", "@", "'")  # A spreadsheet would run a cell that starts with these.

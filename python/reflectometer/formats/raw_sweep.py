@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from reflectometer import limits
+from reflectometer.core.flags import flag_bits, flag_names
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points, pack_cov, unpack_cov
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.flags import flag_bits, flag_names
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points, pack_cov, unpack_cov
 from reflectometer.formats.atomic import write_atomically
 from reflectometer.formats.documents import RAW_SWEEP, Document, encode
 from reflectometer.formats.paths import PathLike

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.core.flags import flag_bits, flag_names
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import POINT, pack_cov
+from reflectometer.core.reflection import impedance, return_loss_db, vswr
+from reflectometer.core.uncertainty import vswr_interval
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.flags import flag_bits, flag_names
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import POINT, pack_cov
-from reflectometer.estimation.reflection import impedance, return_loss_db, vswr
-from reflectometer.estimation.uncertainty import vswr_interval
 
 SCHEMA = 1
 DEFAULT_NAME = "reflectometer"

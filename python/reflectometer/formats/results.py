@@ -6,8 +6,8 @@ import numpy as np
 
 from reflectometer import limits
 from reflectometer.calibration.result import Result, state_of
+from reflectometer.core.points import blank_points
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.points import blank_points
 from reflectometer.formats import atomic
 from reflectometer.formats.documents import parse_json
 from reflectometer.formats.paths import PathLike

@@ -8,9 +8,9 @@ import numpy as np
 
 from reflectometer import limits
 from reflectometer.calibration.solved import Calibration
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points
 from reflectometer.estimation.settings import SignalSettings, whole_number
 from reflectometer.formats.recordings import Recording, SigmfWriter
 from reflectometer.sweeping.history import History

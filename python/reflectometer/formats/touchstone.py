@@ -9,10 +9,10 @@ import numpy as np
 
 from reflectometer import limits
 from reflectometer.calibration.result import Result, state_of
+from reflectometer.core.flags import flag_bits
+from reflectometer.core.points import blank_points
+from reflectometer.core.reflection import rho_of
 from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.flags import flag_bits
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.reflection import rho_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
 from reflectometer.formats.touchstone_header import Header, option_words

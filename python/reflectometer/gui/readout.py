@@ -6,8 +6,8 @@ from reflectometer.analysis import wording
 from reflectometer.analysis.selection import trusted
 from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.analysis.wording import typeset
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.reflection import rho_magnitude
+from reflectometer.core.points import blank_points
+from reflectometer.core.reflection import rho_magnitude
 from reflectometer.gui import colours
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, on_paper, scaled_font, tint
 from reflectometer.gui.scene import Scene

@@ -13,7 +13,7 @@ from reflectometer.analysis.selection import thinned, trusted
 from reflectometer.analysis.summary import Summary
 from reflectometer.analysis.traces import TRACES, Trace
 from reflectometer.analysis.wording import flag_counts, typeset
-from reflectometer.estimation.reflection import rho_magnitude
+from reflectometer.core.reflection import rho_magnitude
 from reflectometer.gui import colours
 from reflectometer.gui.pictures import draw_picture
 

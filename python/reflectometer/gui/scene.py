@@ -6,8 +6,8 @@ import numpy as np
 
 from reflectometer.analysis.history import History
 from reflectometer.analysis.selection import best_index, is_sweep
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.reflection import rereference
+from reflectometer.core.points import blank_points
+from reflectometer.core.reflection import rereference
 from reflectometer.gui.qt import QtCore
 
 MARKERS = 3

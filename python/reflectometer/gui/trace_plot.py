@@ -8,7 +8,7 @@ from reflectometer.analysis.axes import TickRule, abscissa, even_ticks
 from reflectometer.analysis.selection import is_sweep, runs, thinned, trusted
 from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.analysis.traces import TRACES, Curve
-from reflectometer.estimation.reflection import rho_magnitude
+from reflectometer.core.reflection import rho_magnitude
 from reflectometer.gui import colours
 from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, tint

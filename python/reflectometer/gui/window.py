@@ -8,8 +8,8 @@ import numpy as np
 
 from reflectometer.analysis import wording
 from reflectometer.analysis.selection import in_order
+from reflectometer.core.flags import Flag
 from reflectometer.errors import ReflectometerError, collecting_warnings
-from reflectometer.estimation.flags import Flag
 from reflectometer.formats.atomic import write_atomically
 from reflectometer.formats.results import read_points, write_points
 from reflectometer.gui import colours

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reflectometer.calibration.solved import Calibration
-from reflectometer.estimation.bound import rho_bound
+from reflectometer.core.gains import Gains
+from reflectometer.core.reflection import rho_magnitude
+from reflectometer.core.uncertainty import ELLIPSE_95, mahalanobis2, polar_sigmas
 from reflectometer.estimation.demodulator import Demodulator
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.reflection import rho_magnitude
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.solver import Solver
-from reflectometer.estimation.tone_model import ToneModel
-from reflectometer.estimation.uncertainty import ELLIPSE_95, mahalanobis2, polar_sigmas
-from reflectometer.estimation.waves import divide
+from reflectometer.estimation.solve.bound import rho_bound
+from reflectometer.estimation.solve.solver import Solver
+from reflectometer.estimation.solve.waves import divide
+from reflectometer.estimation.tone.model import ToneModel
 from reflectometer.simulation.impairments import Impairments
 from reflectometer.simulation.multiport import Multiport, Tone
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reflectometer.core.reflection import rereference, rho_of
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.reflection import rereference, rho_of
 from reflectometer.quantities import parse_complex, parse_quantity
 
 Load = Callable[[np.ndarray], np.ndarray]

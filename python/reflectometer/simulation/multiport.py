@@ -9,8 +9,8 @@ from numbers import Real
 import numpy as np
 
 from reflectometer.calibration.solved import Calibration
+from reflectometer.core.reflection import rereference
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.reflection import rereference
 from reflectometer.simulation.impairments import Converters, Impairments
 from reflectometer.simulation.loads import Z0, Load
 from reflectometer.simulation.oscillator import oscillate

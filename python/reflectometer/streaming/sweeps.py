@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from reflectometer import limits
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.points import blank_points
 
 
 class SweepCollector:

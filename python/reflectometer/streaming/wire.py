@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.core.points import POINT
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.points import POINT
 from reflectometer.formats.records import (
     SCHEMA,
     Record,

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reflectometer.estimation.flags import SPOILED, Flag
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import blank_points
+from reflectometer.core.flags import SPOILED, Flag
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import blank_points
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.windows import unmeasured
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.core.phasors import Phasors
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.phasors import Phasors
 from reflectometer.estimation.settings import SignalSettings, whole_number
 from reflectometer.quantities import parse_quantity
 from reflectometer.sweeping.agenda import Agenda

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from reflectometer.core.flags import Flag
+from reflectometer.core.phasors import Phasors, join, runs
 from reflectometer.estimation.dwell import fit_dwells
-from reflectometer.estimation.flags import Flag
-from reflectometer.estimation.phasors import Phasors, join, runs
 from reflectometer.estimation.settings import SignalSettings
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reflectometer.blocks.base import Block
+from reflectometer.core.flags import FAULTS
 from reflectometer.estimation.dwell import fit_dwells
-from reflectometer.estimation.flags import FAULTS
 from reflectometer.estimation.settings import SignalSettings
 
 _PATIENCE_S = 3.0

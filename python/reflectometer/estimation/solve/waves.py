@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectometer.estimation.reflection import rereference
-from reflectometer.estimation.uncertainty import combined_cov, propagate
+from reflectometer.core.reflection import rereference
+from reflectometer.core.uncertainty import combined_cov, propagate
 
 
 @dataclass

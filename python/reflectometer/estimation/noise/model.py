@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from reflectometer.estimation.statistics import mean_power, power, ratio_limit, small_sample_factor
-from reflectometer.estimation.tone_model import Fit
+from reflectometer.estimation.tone.model import Fit
 
 _ROUNDING = 2.4e-8**2  # float32's error in a phasor, relative to the strongest tone's power
 _INAUDIBLE = 1e-6**2  # Guards this far below the tone are rounding, whose level means nothing.
@@ -39,7 +39,7 @@ class Levels:
         return Levels(*(getattr(self, field.name)[:count] for field in fields(self)))
 
     @cached_property
-    def unrest(self) -> np.ndarray:
+    def test_statistics(self) -> np.ndarray:
         return np.stack([self.own, self.common, self.slope])
 
     @cached_property
@@ -80,12 +80,15 @@ class NoiseModel:
 
         pooled_dof = dof * (kept * (1.3 if channels > 2 else 1) + (1 - kept) * max(channels - 1, 1))
         # Weights from the same few guards flatter the result. Simulation set these constants.
-        flattery = 1 + 6 * kept * max(1 - 4 / channels, 0) / dof
-        self.widening = small_sample_factor(pooled_dof) * flattery
+        weight_bias = 1 + 6 * kept * max(1 - 4 / channels, 0) / dof
+        self.widening = small_sample_factor(pooled_dof) * weight_bias
         self.signal = np.sum(tone_power / self.variance, axis=0) + _TINY
         self.signal_limit = channels * ratio_limit(2 * channels, dof)
         self.above_rounding = channels > _INAUDIBLE * self.signal
-        self.usual, self.limit = np.ones((3, 1)), np.full((3, 1), np.inf)  # of Levels.unrest
+        self.usual, self.limit = (
+            np.ones((3, 1)),
+            np.full((3, 1), np.inf),
+        )  # test statistics
         self.offset_scatter = self.own_spread = 0.0
         if not alone:
             self._learn_spread(self.levels(fit, guard_power), channels, guards)
@@ -110,7 +113,7 @@ class NoiseModel:
         return (seen.signal < self.signal_limit) | (seen.signal < 3 * seen.beside)
 
     def glitched(self, seen: Levels) -> np.ndarray:
-        return (seen.unrest > self.limit).any(axis=0) & seen.audible
+        return (seen.test_statistics > self.limit).any(axis=0) & seen.audible
 
     def cov(self, unit_cov: np.ndarray) -> np.ndarray:
         """Return each channel's (1 or W, N, 2, 2) covariance, given its shape in white noise."""
@@ -146,9 +149,13 @@ class NoiseModel:
     def _learn_spread(self, seen: Levels, channels: int, guards: int) -> None:
         spare = max(channels - 1, 1)
         self.own_spread = _spread(seen.own)
-        self.usual = np.maximum(_mean(seen.unrest), np.vstack([1, 0.5, _SLOPE_NOISE * spare]))
+        self.usual = np.maximum(
+            _mean(seen.test_statistics), np.vstack([1, 0.5, _SLOPE_NOISE * spare])
+        )
         dofs = (2 * guards * spare, 2 * guards, 2 * spare)
-        self.limit = self.usual * [[_limit(*each)] for each in zip(seen.unrest, dofs, strict=True)]
+        self.limit = self.usual * [
+            [_limit(*each)] for each in zip(seen.test_statistics, dofs, strict=True)
+        ]
         if len(seen.offset) > 3:  # The median step is close to one offset's sigma.
             self.offset_scatter = float(_lower_median(np.abs(np.diff(seen.offset))))
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectometer.estimation.reflection import vswr
+from reflectometer.core.reflection import vswr
 
 CONFIDENCE = 0.95
 ELLIPSE_95 = -2 * np.log(1 - CONFIDENCE)  # squared Mahalanobis radius of the 95% ellipse

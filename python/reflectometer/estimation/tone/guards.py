@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reflectometer.estimation.segments import Segments
+from reflectometer.estimation.tone.segments import Segments
 
 _REACH = 32  # bins
 _NEW = 0.02  # the share of its energy that a guard must add to the fitted terms and other guards

@@ -6,15 +6,16 @@ windows is fitted at once, and whatever follows a change is simply fitted again.
 
 import numpy as np
 
-from reflectometer.estimation.acquisition import acquire, refine, with_spurs
-from reflectometer.estimation.inspection import Inspection, inspect
-from reflectometer.estimation.noise import NoiseModel
-from reflectometer.estimation.offset import offset_scatter, steady_offset
-from reflectometer.estimation.recent import RecentSamples
+from reflectometer.estimation.noise.inspection import Inspection, inspect
+from reflectometer.estimation.noise.model import NoiseModel
+from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.spectrum import Spectrum
-from reflectometer.estimation.tone_model import Fit, ToneModel
-from reflectometer.estimation.watch import MOST, RUN, Change, Watch
+from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tracking.acquisition import acquire, refine
+from reflectometer.estimation.tracking.changes import MOST, RUN, Change, ChangeDetector
+from reflectometer.estimation.tracking.interference import with_spurs
+from reflectometer.estimation.tracking.offset import offset_scatter, steady_offset
+from reflectometer.estimation.tracking.recent import RecentSamples
 
 _MEMORY = 128  # sound windows that the noise is learnt from
 _DRIFT_SIGMAS, _LEAST_DRIFT = 8, 1e-5  # when to retune at once; the latter in bins
@@ -62,7 +63,7 @@ class Tracker:
         stride = min(max(4 * self._calm, 16), _LONGEST_RUN)
         count = min(min(self._review_at, self._survey_at) - self.noise_age, stride)
         seen = inspect(self.model, [channel[:count] for channel in windows], self._noise)
-        count, self._change = self._watch.first_change(seen, self._drift_limit())
+        count, self._change = self._changes.first_change(seen, self._drift_limit())
         seen = seen.first(count)
         self.noise_age += count
         self._calm = 0 if self._change else self._calm + count
@@ -72,7 +73,7 @@ class Tracker:
 
     def adapt(self) -> None:
         if self._change is Change.DRIFT:
-            self._retune(self.model.retuned(float(self._watch.offsets.mean())))
+            self._retune(self.model.retuned(float(self._changes.offsets.mean())))
         elif self._change is Change.NOISE:
             self._relearn(self._refined(self.model, MOST), MOST)
         elif self._change is Change.SILENCE:
@@ -87,13 +88,13 @@ class Tracker:
         self._noise, self._history = seen.noise, seen.fit[seen.flags == 0][-_MEMORY:]
         self._review_at = min(len(seen.fit), self._longest_review)
         self._survey_at = max(self._survey_windows, 8)
-        self._watch = Watch(self._search_every)
+        self._changes = ChangeDetector(self._search_every)
         self._retune(model)
 
     def _retune(self, model: ToneModel) -> None:
         self.model = model
         self._steady = 0  # sound windows in a row with this model
-        self._watch.forget_drift()
+        self._changes.forget_drift()
 
     def _drift_limit(self) -> float:
         if not self._settings.track:
@@ -116,7 +117,7 @@ class Tracker:
         self._start_over(model, inspect(model, self._recent.windows(count)))
 
     def _search(self) -> None:
-        windows = self._recent.windows(self._watch.silence)
+        windows = self._recent.windows(self._changes.silence)
         weakest = _FADE * self._noise.tone_power.item()
         model = acquire(self._settings, windows, self.model.frequency, weakest) or self.model
         seen = inspect(model, windows)
@@ -126,7 +127,7 @@ class Tracker:
     def _survey(self) -> None:
         """Look for new spurs, ever more rarely; and for the IF, if one window cannot tell it."""
         count = self._survey_windows
-        if self._watch.silence:
+        if self._changes.silence:
             self._survey_at = self.noise_age + count
             return
         longest = max(_windows_in(self._settings, 5, 2**20, 2**22), 8)
@@ -145,7 +146,7 @@ class Tracker:
         """Learn the noise again, from more windows than last time, and trim the IF."""
         if len(self._history):
             self._noise = NoiseModel(self._history)
-            self._watch.forget_creep()
+            self._changes.forget_creep()
         if self._steady >= RUN and self._settings.track and self.model.tracks:
             offset = steady_offset(self.model, self._noise, self._history[-self._steady :])
             if offset:

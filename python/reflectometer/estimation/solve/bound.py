@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.least_squares import estimator
-from reflectometer.estimation.points import blank_points
-from reflectometer.estimation.waves import Waves, divide
+from reflectometer.core.gains import Gains
+from reflectometer.core.points import blank_points
+from reflectometer.estimation.solve.least_squares import estimator
+from reflectometer.estimation.solve.waves import Waves, divide
 
 _PHASES = np.exp(1j * np.pi * np.arange(4) / 4)  # enough to average a covariance exactly
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from reflectometer.estimation.inspection import inspect
-from reflectometer.estimation.offset import clear_offset, offset_noise
+from reflectometer.estimation.noise.inspection import inspect
+from reflectometer.estimation.noise.spectrum import LONGEST, Spectrum
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.spectrum import LONGEST, Spectrum
-from reflectometer.estimation.terms import harmonic_frequencies
-from reflectometer.estimation.tone_model import ToneModel
+from reflectometer.estimation.tone.model import ToneModel
+from reflectometer.estimation.tracking.interference import with_spurs
+from reflectometer.estimation.tracking.offset import clear_offset, offset_noise
 
 _REACH = 0.01  # how far a given IF may be off, as a share of itself
 _PEAK_CYCLES = 8  # With fewer, a peak leans towards DC and its own mirror image.
@@ -20,7 +20,6 @@ _FIT_CYCLES = 4  # enough for a fit to tell its own frequency error
 _STEPS = 6
 _FEW, _MANY = 3, 8  # windows
 _SURE = 30  # sigmas
-_WORTHWHILE = 0.95  # of the noise without the spurs
 
 
 def acquire(
@@ -68,19 +67,6 @@ def _hopping(
         return None
     model = refine(ToneModel(settings, hump), windows)
     return model if inspect(model, windows).has_tone().all() else None
-
-
-def with_spurs(model: ToneModel, windows: list[np.ndarray], spectrum: Spectrum) -> ToneModel:
-    """Return a model that also fits the lines that leak into this one; itself if none do."""
-    settings = model.settings
-    ruled_out = [] if settings.harmonics is None else harmonic_frequencies(model.frequency)
-    spurs = spectrum.spurs(model.frequency, [*model.fitted, *model.spurs, *ruled_out])
-    if settings.bare or not spurs:
-        return model
-    # A load that changes makes sidebands, which look like lines. Only real ones lower the noise.
-    wider = ToneModel(settings, model.frequency, [*spurs, *model.spurs])
-    gain = inspect(wider, windows).noise.variance / inspect(model, windows).noise.variance
-    return wider if np.log(gain).mean() < np.log(_WORTHWHILE) else model
 
 
 def refine(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:

@@ -11,7 +11,7 @@ from scipy import fft
 
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.statistics import power
-from reflectometer.estimation.terms import distance, harmonic_frequencies
+from reflectometer.estimation.tone.terms import distance, harmonic_frequencies
 
 LONGEST = 2**16  # samples in one transform
 _KAISER_BETA, _RANGE = 16, 1e-11  # Lines weaker than this may be the taper's own sidelobes.
@@ -53,7 +53,8 @@ class Spectrum:
         highest = 1 + int(total[1:-1].argmax())
         self.hump = None if highest in peaks else (highest - zero) / size  # the top, if no line
         self.power = density[:, peaks]  # (N, lines), each an amplitude squared
-        self._quiet = np.median(floor, axis=1, keepdims=True)
+        self.floor = np.median(floor, axis=1, keepdims=True)  # (N, 1), in the same units
+        self.density, self.grid = density, (np.arange(density.shape[1]) - zero) / size
 
     def tone_near(self, frequency: float, reach: float, weakest: float = 0) -> float | None:
         """Return the strongest line within `reach` of a frequency, if its power is enough."""
@@ -83,7 +84,7 @@ class Spectrum:
         settings, complex_input = self._settings, self._settings.complex_input
         bins = distance(self.frequency, tone, complex_input) * settings.window
         # A rectangular window passes 1/(pi bins) of a line's amplitude.
-        leak = (self.power / self._quiet).max(axis=0) * settings.window / self.length
+        leak = (self.power / self.floor).max(axis=0) * settings.window / self.length
         leak /= (np.pi * np.maximum(bins, 1)) ** 2
         # A peak within the taper's own width of DC is only drift.
         usable = (leak > 0.01) & (bins > _NEAREST) & (np.abs(self.frequency) * self.length > _LOBE)

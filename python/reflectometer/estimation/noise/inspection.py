@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectometer.estimation import faults
-from reflectometer.estimation.flags import WITHOUT_TONE, Flag
-from reflectometer.estimation.noise import Levels, NoiseModel
+from reflectometer.core.flags import WITHOUT_TONE, Flag
+from reflectometer.estimation.noise import faults
+from reflectometer.estimation.noise.model import Levels, NoiseModel
 from reflectometer.estimation.statistics import best_available, mean_power
-from reflectometer.estimation.tone_model import Fit, ToneModel
+from reflectometer.estimation.tone.model import Fit, ToneModel
 
 
 @dataclass

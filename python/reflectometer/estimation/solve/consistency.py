@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectometer.estimation.gains import Gains
+from reflectometer.core.gains import Gains
 from reflectometer.estimation.statistics import power, residual_limit
 
 DRIFT_TOLERANCE = 0.002

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reflectometer.estimation.flags import FAULTS
+from reflectometer.core.flags import FAULTS
+from reflectometer.core.uncertainty import mahalanobis2
 from reflectometer.estimation.settings import whole_number
 from reflectometer.estimation.statistics import best_available, power, residual_limit
-from reflectometer.estimation.uncertainty import mahalanobis2
 from reflectometer.limits import MAX_AVERAGE, MAX_POINTS
 
 _OUTLIER = 5**2  # squared sigmas from the median

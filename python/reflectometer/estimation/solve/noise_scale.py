@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.phasors import Phasors
+from reflectometer.core.gains import Gains
+from reflectometer.core.phasors import Phasors
 from reflectometer.estimation.statistics import mean_power, power, small_sample_factor
 
 _POOL = 64  # sound windows

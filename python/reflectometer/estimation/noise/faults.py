@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reflectometer.estimation.flags import Flag
+from reflectometer.core.flags import Flag
 
 # A little above the rounding noise of 16 bits, as a variance a sample. A quieter signal is taken to
 # be simulated, and there a constant channel is a perfect match and two equal ones are an open.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.phasors import real_matrix
+from reflectometer.core.gains import Gains
+from reflectometer.core.phasors import real_matrix
 
 
 def design_matrix(gains: Gains) -> np.ndarray:

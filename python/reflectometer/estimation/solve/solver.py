@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from reflectometer.core.flags import WITHOUT_TONE, Flag
+from reflectometer.core.gains import Gains
+from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import pack_cov
+from reflectometer.core.uncertainty import moments
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.consistency import DRIFT_TOLERANCE, check_taps
-from reflectometer.estimation.faults import as_flags
-from reflectometer.estimation.flags import WITHOUT_TONE, Flag
-from reflectometer.estimation.gains import Gains
-from reflectometer.estimation.least_squares import apply, estimator
-from reflectometer.estimation.noise_scale import NoiseScale, Probe
-from reflectometer.estimation.phasors import Phasors
-from reflectometer.estimation.points import pack_cov
+from reflectometer.estimation.noise.faults import as_flags
+from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE, check_taps
+from reflectometer.estimation.solve.least_squares import apply, estimator
+from reflectometer.estimation.solve.noise_scale import NoiseScale, Probe
+from reflectometer.estimation.solve.waves import Waves, divide
 from reflectometer.estimation.statistics import power, residual_limit
-from reflectometer.estimation.uncertainty import moments
-from reflectometer.estimation.waves import Waves, divide
 
 
 def measure(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from reflectometer.estimation.flags import SPOILED
-from reflectometer.estimation.inspection import Inspection
-from reflectometer.estimation.noise import NoiseModel
+from reflectometer.core.flags import SPOILED
+from reflectometer.estimation.noise.inspection import Inspection
+from reflectometer.estimation.noise.model import NoiseModel
 from reflectometer.estimation.statistics import mean_power
-from reflectometer.estimation.tone_model import Fit, ToneModel
+from reflectometer.estimation.tone.model import Fit, ToneModel
 
 _CLEAR = 4.5  # sigmas
 _MEDIAN_NOISE = 1.25  # of a median, against a mean

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reflectometer.core.phasors import GUARDS
 from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.faults import mark_clipped
-from reflectometer.estimation.guards import guard_columns, whitener_of
-from reflectometer.estimation.phasors import GUARDS
-from reflectometer.estimation.segments import Segments
+from reflectometer.estimation.noise.faults import mark_clipped
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.terms import nuisance_terms
+from reflectometer.estimation.tone.guards import guard_columns, whitener_of
+from reflectometer.estimation.tone.segments import Segments
+from reflectometer.estimation.tone.terms import nuisance_terms
 
 _SLOPE_CYCLES = 3  # With fewer the slope would crowd out the guards.
 _SLOPE_COST, _SLOPE_COST_BESIDE_SPURS = 1.02, 1.2
@@ -84,7 +84,7 @@ class ToneModel:
             columns = np.concatenate([columns, self._segments.slope(frequency)], axis=1)
             costs = np.append(costs, [_SLOPE_COST_BESIDE_SPURS if spurs else _SLOPE_COST] * 2)
         room = len(columns) - 2 * guards
-        kept, whitener = _affordable(columns, costs, room)
+        kept, whitener = _select_regressors(columns, costs, room)
         in_use = set(kept.tolist())
         self.fitted = [term for pair, term in enumerate(terms.tolist(), 1) if 2 * pair in in_use]
         self.fits_dc = 0 in self.fitted
@@ -149,7 +149,9 @@ class ToneModel:
         return np.partition(squares, quartile)[:, quartile] / _QUARTILE_SQUARE * self.unit_variance
 
 
-def _affordable(columns: np.ndarray, costs: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray]:
+def _select_regressors(
+    columns: np.ndarray, costs: np.ndarray, room: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return which columns to fit, and the inverse Cholesky factor of their Gram matrix."""
     gram = columns.T @ columns
     energy = np.diag(gram)

@@ -5,8 +5,8 @@ from enum import Enum, auto
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from reflectometer.estimation.flags import WITHOUT_TONE, Flag
-from reflectometer.estimation.inspection import Inspection
+from reflectometer.core.flags import WITHOUT_TONE, Flag
+from reflectometer.estimation.noise.inspection import Inspection
 
 RUN = 3  # windows in a row that make a drift or a silence
 MOST, OF = 12, 16  # This many of the last windows make a new noise level.
@@ -24,7 +24,7 @@ class Change(Enum):
     SILENCE = auto()  # the tone is gone, or has moved far
 
 
-class Watch:
+class ChangeDetector:
     """Every test looks back a fixed number of windows, so it does not matter how they arrive."""
 
     def __init__(self, search_every: int) -> None:
@@ -52,8 +52,8 @@ class Watch:
         slips = (levels.common > _SLIP * noise.usual[1]) & (levels.common > 10 * levels.own)
         slipping = _runs(slips, self._slipping)
         judged = ((seen.flags & _ODD_NOISE) == 0) & ~(slips & (slipping < _LONGEST_BURST))
-        louder = (levels.unrest > _LOUDER * noise.usual).any(axis=0)
-        quieter = (levels.unrest < _QUIETER * noise.usual).any(axis=0)
+        louder = (levels.test_statistics > _LOUDER * noise.usual).any(axis=0)
+        quieter = (levels.test_statistics < _QUIETER * noise.usual).any(axis=0)
         louder = np.concatenate([self._louder, louder & judged & levels.audible])
         sound = (seen.flags == 0) & noise.above_rounding
         excess = np.concatenate([self._excess, (levels.own - 1) * sound])

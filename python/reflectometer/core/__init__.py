@@ -1,0 +1,1 @@
+"""What every other package speaks of: points, flags, phasors, gains, rho and its uncertainty."""

@@ -1,0 +1,1 @@
+"""What lies beside the tone: noise, interference and faults."""

@@ -1,0 +1,1 @@
+"""From the taps' phasors to the two waves, and on to rho."""

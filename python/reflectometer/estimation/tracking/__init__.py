@@ -1,0 +1,1 @@
+"""Finding the tone in a stream, and following it."""
