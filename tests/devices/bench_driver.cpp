@@ -4,6 +4,8 @@
 // new phase each time, and adds DC, IQ imbalance and noise. Its arguments:
 //   load=FILE     rows of "Hz re im": the load's rho. Read again whenever the file is replaced.
 //   log=FILE      gets a line for each setting.
+//   station=HZ    the load hears a station there, 10 dB above the usual tone.
+//   am=DEPTH      modulates it with three notes.
 //   drop_every=N  loses a buffer after every N.
 //   vanish=N      is unplugged after N buffers.
 //   busy=1        cannot start a stream.
@@ -82,6 +84,8 @@ public:
           drop_every(atol(args["drop_every"].c_str())),
           vanish(atol(args["vanish"].c_str())),
           busy(args.count("busy")),
+          station_hz(atof(args["station"].c_str())),
+          am_depth(atof(args["am"].c_str())),
           random(atol(args["seed"].c_str())) {}
 
     size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX ? 2 : 1; }
@@ -177,13 +181,23 @@ private:
         const Complex b = strength * sent * turn(phase + unsettled);
 
         const Complex rho = load.at(hz), directivity = 0.06 * turn(-hz * 4e-9), match(0.08, -0.05);
-        const Complex taps[2] = {b * (directivity + 0.8 * turn(-hz * 25e-9) * rho / (1.0 - match * rho)), b};
+        const Complex taps[2] = {b * (directivity + 0.8 * turn(-hz * 25e-9) * rho / (1.0 - match * rho)) + station(), b};
         const Complex image[2] = {{0.02, 0.01}, {-0.015, 0.02}}, dc[2] = {{0.02, -0.01}, {-0.015, 0.03}};
         for (size_t channel = 0; channel < 2; channel++) {
             const Complex z = taps[channel] * amplitude(gain_db[SOAPY_SDR_RX][channel] - 20);
             const Complex noise(normal(random), normal(random));
             received[channel].emplace_back(z + image[channel] * std::conj(z) + dc[channel] + NOISE * noise);
         }
+    }
+
+    Complex station() {
+        const double apart_hz = station_hz - lo_hz[SOAPY_SDR_RX];
+        seconds += 1 / rate;
+        if (!station_hz || std::abs(apart_hz) >= rate / 2) return 0;
+        station_phase += apart_hz / rate;
+        double notes = 0;
+        for (double hz : {317, 1193, 2771}) notes += std::cos(2 * M_PI * hz * seconds) / 3;
+        return 0.316 * (1 + am_depth * notes) * turn(station_phase);
     }
 
     static double amplitude(double db) { return std::pow(10, db / 20); }
@@ -198,6 +212,8 @@ private:
     std::ofstream log;
     const long drop_every, vanish;
     const bool busy;
+    const double station_hz, am_depth;
+    double seconds = 0, station_phase = 0;
 
     std::mutex mutex;
     std::condition_variable room;

@@ -12,6 +12,7 @@ from reflectometer.simulation.impairments import Impairments
 from reflectometer.simulation.multiport import Multiport
 
 RATE = 8000.0
+LISTEN_S = 0.9  # what a sweep of sound spends on listening, with that frame's marker
 COUPLER = Calibration.from_front_end("coupler")
 
 

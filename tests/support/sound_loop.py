@@ -12,6 +12,8 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 from scipy import signal
 
+from support import disturbances
+
 RATE = 48000
 DELAY_S = 0.5  # on top of what PulseAudio adds
 SERIES_OHMS, COIL_OHMS, COIL_HENRIES = 100.0, 8.0, 4.7e-3
@@ -20,6 +22,11 @@ RESONATOR = signal.iirpeak(2000, 1.5, fs=RATE)
 WIRE = [1.0], [1.0]
 # The voltage on a coil that is fed through a resistor.
 COIL = signal.bilinear([COIL_HENRIES, COIL_OHMS], [COIL_HENRIES, COIL_OHMS + SERIES_OHMS], RATE)
+# A loudspeaker of 43 Hz and Qms 3.5 behind the same resistor: 6 ohm, 0.5 mH, and 30 ohm on top.
+_W0 = 2 * np.pi * 43
+_MOTION = [1, _W0 / 3.5, _W0**2]
+_SPEAKER = np.polyadd(np.polymul([0.5e-3, 6], _MOTION), [30 * _W0 / 3.5, 0])
+SPEAKER = signal.bilinear(_SPEAKER, np.polyadd(_SPEAKER, SERIES_OHMS * np.array(_MOTION)), RATE)
 INPUTS = [RESONATOR, WIRE, WIRE, COIL]
 
 _MAP = "front-left,front-right,rear-left,rear-right"
@@ -38,10 +45,11 @@ pcm.card {{
 
 
 @contextmanager
-def sound_loop(folder):
+def sound_loop(folder, mains_hz=0, hum=5e-3):
     """Give the server's process, and the environment in which the ALSA device `card` is the loop.
 
-    The server listens on one Unix socket, so `folder` needs a short path.
+    The server listens on one Unix socket, so `folder` needs a short path. With `mains_hz`, the first
+    input has the loudspeaker on it, and the first two hum.
     """
     sink = f"rate={RATE} format=float32le norewinds=1"
     (folder / "server.pa").write_text(_SERVER.format(folder=folder, sink=sink, map=_MAP))
@@ -75,7 +83,7 @@ def sound_loop(folder):
             time.sleep(0.05)
         raw = "--raw", "--format=float32le", f"--rate={RATE}"
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        circuit = start(sys.executable, __file__, **pipes)
+        circuit = start(sys.executable, __file__, str(mains_hz), str(hum), **pipes)
         # Sound that piled up while it loaded would stay in the loop as delay.
         assert circuit.stderr.readline() == b"ready\n"
         start(
@@ -90,21 +98,26 @@ def sound_loop(folder):
         yield server, private
 
 
-def _run_circuit():
+def _run_circuit(mains_hz, hum):
+    circuits, done = [SPEAKER, *INPUTS[1:]] if mains_hz else INPUTS, 0
     noise = np.random.default_rng(0)
-    states = [np.zeros(len(denominator) - 1) for _, denominator in INPUTS]
+    states = [np.zeros(len(denominator) - 1) for _, denominator in circuits]
     print("ready", file=sys.stderr, flush=True)
     on_its_way = np.zeros(round(DELAY_S * RATE))
     while chunk := sys.stdin.buffer.read(4 * RATE // 100):
         played = np.frombuffer(chunk, np.float32)
         stimulus, on_its_way = np.split(np.append(on_its_way, played), [len(played)])
         frames = noise.normal(scale=1e-5, size=(len(stimulus), len(INPUTS)))
-        for index, circuit in enumerate(INPUTS):
+        for index, circuit in enumerate(circuits):
             voltage, states[index] = signal.lfilter(*circuit, stimulus, zi=states[index])
             frames[:, index] += voltage
+        if mains_hz:
+            time_s, done = (done + np.arange(len(frames))) / RATE, done + len(frames)
+            mains = disturbances.hum(np.random.default_rng(1), time_s, mains_hz, wander=0.01)
+            frames[:, :2] += hum * np.outer(mains, [1, 0.2])
         sys.stdout.buffer.write(frames.astype(np.float32).tobytes())
         sys.stdout.buffer.flush()
 
 
 if __name__ == "__main__":
-    _run_circuit()
+    _run_circuit(*map(float, sys.argv[1:]))

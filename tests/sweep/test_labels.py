@@ -8,7 +8,7 @@ from reflectometer.simulation.loads import Fixed
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.sweeper import Sweeper
 from reflectometer.sweeping.tuning import Tuning
-from support.bench import RATE, Bench, Mishaps, telltale
+from support.bench import LISTEN_S, RATE, Bench, Mishaps, telltale
 
 AUDIO, SDR, STEPPED = Tuning(RATE), Tuning(RATE, 800), Tuning(RATE, 800, lo_step=2000)
 
@@ -139,4 +139,4 @@ def test_a_stepped_tone_pays_the_delay_once(window, settling, points, delay):
     bench = sweep(step=10, points=points, window=window, settling=settling, output_delay=delay)
     bench.run(longest=200)
     assert bench.count == points
-    assert bench.elapsed <= 1.25 * points * (settling * RATE + window) + delay * RATE
+    assert bench.elapsed <= 1.25 * points * (settling * RATE + window) + (delay + LISTEN_S) * RATE

@@ -8,7 +8,7 @@ from reflectometer.estimation.settings import SignalSettings
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.sweeper import Hooks, Sweeper
 from reflectometer.sweeping.tuning import Tuning
-from support.bench import RATE, Bench, telltale
+from support.bench import LISTEN_S, RATE, Bench, telltale
 
 PLAN = Plan(Tuning(RATE), 500, 900, 5, window=400, settling=0.01)
 SETTINGS = SignalSettings(2, RATE, None, 4)
@@ -37,7 +37,7 @@ def test_continuous_sweeps_follow_each_other_without_paying_the_delay_again():
     points = bench.run(until=lambda: bench.count >= 100)[:100]
     assert points["sweep_id"].tolist() == np.repeat(np.arange(1, 21), 5).tolist()
     assert points["sweep_index"].tolist() == list(range(5)) * 20
-    assert bench.elapsed < 2 * RATE + 1.25 * bench.count * 480
+    assert bench.elapsed < (2 + LISTEN_S) * RATE + 1.25 * bench.count * 480
 
 
 def test_a_held_frequency_gives_points_outside_any_sweep_and_keeps_the_plan():

@@ -12,6 +12,7 @@ import pmt
 from reflectometer.blocks.base import WORK_DONE, Block, log, setter
 from reflectometer.blocks.retuning import RETUNE_MESSAGES, RETUNE_TAG
 from reflectometer.errors import ReflectometerError
+from reflectometer.sweeping.heard import Heard
 from reflectometer.sweeping.plan import MAX_SETTLING, MODEST_LEVEL, Plan, window_for
 from reflectometer.sweeping.sweeper import IDLE, Hooks, Sweeper
 from reflectometer.sweeping.tuning import IF_FRACTION, RETUNE_TIME, Tuning
@@ -82,7 +83,7 @@ class SweepController(Block):
             retune_gap=None if retune == "tag" else gap,
             buffer=buffer,
             external=external,
-            hooks=Hooks(self._check_plan, self._on_change, self._set_generator),
+            hooks=Hooks(self._check_plan, self._on_change, self._on_heard, self._set_generator),
         )
         sample = np.complex64 if complex_output else np.float32
         super().__init__("Sweep Controller", [], [] if external else [sample])
@@ -193,6 +194,10 @@ class SweepController(Block):
     def _on_change(self) -> None:
         if self.sweeper.error is not None and not self.end_when_done:
             log.error("%s stopped sweeping: %s", self.name(), self.sweeper.error)
+        self._send_status()
+
+    def _on_heard(self, heard: Heard) -> None:
+        log.warning("%s", heard)
         self._send_status()
 
     def _send_status(self, error: str | None = None) -> None:

@@ -183,7 +183,9 @@ class Instrument:
             self.flowgraph.msg_connect(self.controller, "retune", self.simulator, "retune")
         self._limited = signal.samples is not None
         self._feed = Feed(self.flowgraph, source, signal, self.receiver, record=record)
+        self._first_sample = signal.skip
         if record:
+            self.controller.sweeper.windows = {}
             self.listen(lambda phasors: self._recorded.append(phasors.labels))
 
     def _wait(self, until: Callable[[], bool]) -> None:
@@ -215,7 +217,9 @@ class Instrument:
         if self._feed.writer is not None and self._recorded:
             labels, self._recorded = np.concatenate(self._recorded), []
             plan, gains = self.controller.sweeper.plan, self.source.calibration
-            annotate_sweep(self._feed.writer, labels, plan, self.settings, gains)
+            by_start = self.controller.sweeper.windows or {}
+            windows = {start + self._first_sample: window for start, window in by_start.items()}
+            annotate_sweep(self._feed.writer, labels, plan, windows, self.settings, gains)
             self._feed.writer.close()
 
     def _raise_failure(self) -> None:

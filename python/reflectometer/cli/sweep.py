@@ -95,16 +95,17 @@ def _replay(
 ) -> None:
     recording = read_recording(spec, signal)
     recorded = RecordedSweep.of(recording)
+    lengths = [window.length for window in recorded.windows]
     frequencies = np.unique(recorded.labels["frequency_hz"])
     asked = plan.start_hz, plan.stop_hz, plan.points, signal.given_window(recording.sample_rate)
-    kept = frequencies[0], frequencies[-1], len(frequencies), recorded.windows.min()
+    kept = frequencies[0], frequencies[-1], len(frequencies), min(lengths)
     if any(one not in (None, other) for one, other in zip(asked, kept, strict=True)):
         warn(f"{recording.name} is replayed with the frequencies and windows that it was made with")
     settings = SignalSettings(
         recording.channels,
         recording.sample_rate,
         None,
-        max(recorded.windows.max(), limits.MIN_WINDOW),
+        max(*lengths, limits.MIN_WINDOW),
         recording.complex_input,
         harmonics=signal.harmonics,
         track=signal.track,

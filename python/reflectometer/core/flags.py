@@ -16,6 +16,7 @@ class Flag(IntFlag):
     INCONSISTENT = 64
     CHANNEL_EXCLUDED = 128
     UNCALIBRATED = 256
+    INTERFERENCE = 512
     UNKNOWN = 2**31
 
 
@@ -23,18 +24,19 @@ class Flag(IntFlag):
 ADVISORY = Flag.CHANNEL_EXCLUDED | Flag.UNCALIBRATED
 FAULTS = sum(flag for flag in Flag if not flag & ADVISORY)
 WITHOUT_TONE = (Flag.NO_SIGNAL | Flag.NON_FINITE).value
-SPOILED = WITHOUT_TONE | Flag.GLITCH.value  # Another window may well be sound.
+SPOILED = WITHOUT_TONE | (Flag.GLITCH | Flag.INTERFERENCE).value  # worth another try
 
 EXPLANATIONS = {
     Flag.NO_SIGNAL: "no tone was found, or no incident wave",
     Flag.CLIPPED: "a channel reached full scale: lower the level",
-    Flag.GLITCH: "samples were lost or repeated, or the load changed, inside the window",
+    Flag.GLITCH: "the window held lost samples, an impulse, or a load that changed or rang",
     Flag.NON_FINITE: "the window held NaN or infinite samples",
     Flag.DEAD_CHANNEL: "a channel is constant, without even noise",
     Flag.IDENTICAL_CHANNELS: "two channels carry the same samples: is the source mono?",
     Flag.INCONSISTENT: "the taps disagree: the instrument no longer fits its calibration",
     Flag.CHANNEL_EXCLUDED: "a faulty tap was left out",
     Flag.UNCALIBRATED: "no calibration covers this frequency",
+    Flag.INTERFERENCE: "a station or hum on this frequency could not be dodged",
     Flag.UNKNOWN: "flagged for a reason that this version does not know",
 }
 _BY_NAME = {str(flag.name).lower(): flag for flag in Flag}

@@ -96,8 +96,9 @@ class Demodulator:
         return None
 
     def _follow(self, tracker: Tracker, windows: list[np.ndarray]) -> Phasors:
-        noise_since = self.sample - tracker.noise_age * self.settings.window
-        batch = self._phasors(tracker.model, tracker.follow(windows), noise_since)
+        seen = tracker.follow(windows)
+        noise_since = self.sample - (tracker.noise_age - len(seen.fit)) * self.settings.window
+        batch = self._phasors(tracker.model, seen, noise_since)
         tracker.adapt()
         return batch
 

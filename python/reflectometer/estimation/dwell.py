@@ -10,49 +10,93 @@ import numpy as np
 from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import Phasors, join
 from reflectometer.core.points import blank_points
+from reflectometer.estimation.noise import steadiness
+from reflectometer.estimation.noise.bands import FINE, find_bands, leaking, uneven
 from reflectometer.estimation.noise.faults import as_flags
 from reflectometer.estimation.noise.inspection import Inspection, judge
+from reflectometer.estimation.noise.ringing import find_ringing
 from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.statistics import mean_power, power
 from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tone.weighting import Band
 from reflectometer.estimation.tracking.offset import offset_noise
 
-_GUARDS = 12  # Nothing is pooled here, so take more.
 _CLOCK_ERROR = 0.002
 _GRID = 0.01  # bins. Retuning on a grid lets windows share a model; what is left is harmless.
 _OFFSET_SIGMAS, _RETUNES = 8, 4
-_STANDS_OUT = 25  # times the background
-# Below these shares of the tone's power, unsteadiness is left to the covariance.
-_LEAST_OWN, _LEAST_COMMON = 1e-7, 2e-4
+# A disturbance that raises the variance by more than this is worth another try, unless the
+# variance is still below this share of the tones' power: 76 dB down, which no calibration holds.
+WORST_COST, NEGLIGIBLE = 10, 1.5e-4**2
+_RINGING_COST = 4  # Less, since a single pole is only a model of how a load settles.
 
 
-def fit_dwells(samples: np.ndarray, if_hz: Sequence[float], settings: SignalSettings) -> Phasors:
-    """Fit (W, N, K) samples, each window near its own IF and with its own noise estimate."""
+def fit_dwells(
+    samples: np.ndarray,
+    if_hz: Sequence[float],
+    settings: SignalSettings,
+    lines: Sequence[tuple[Band, ...]] | None = None,
+    controls: np.ndarray | None = None,
+) -> Phasors:
+    """Fit (W, N, K) samples, each window near its own IF and with its own noise estimate.
+
+    `lines` is what is known to be in each window besides the tone. `controls` are second windows
+    of the same tones, in which a transient or a station is less well suppressed.
+    """
     samples = np.ascontiguousarray(samples, settings.sample_type)
     settings = replace(settings, if_hz=None, channels=samples.shape[1], window=samples.shape[2])
-    hz, waiting, parts = np.array(if_hz, float), np.arange(len(samples)), []
-    retunes = 0
+    known = [()] * len(samples) if lines is None or settings.bare else lines
+    models = [_model(settings, hz, bands) for hz, bands in zip(if_hz, known, strict=True)]
+    retunes = np.full(len(samples), _RETUNES if settings.track else 0)
+    adapted = np.full(len(samples), settings.bare)
+    waiting, parts = np.arange(len(samples)), []
     while len(waiting):
-        models = [_model(settings, each) for each in hz[waiting].tolist()]
-        guards, offsets = np.array([model.guards for model in models]), np.zeros(len(waiting))
+        guards, again = np.array([models[row].guards for row in waiting]), []
         for count in np.unique(guards):
-            alike = np.flatnonzero(guards == count)
-            rows = waiting[alike]
-            dwells = _Dwells([models[index] for index in alike], samples[rows])
-            if settings.track and retunes < _RETUNES:
-                offsets[alike] = dwells.offsets(search=not retunes)
-            done = offsets[alike] == 0
-            parts.append((rows[done], dwells.phasors()[done]))
-        hz[waiting] += offsets * settings.sample_rate / settings.window
-        waiting, retunes = waiting[offsets != 0], retunes + 1
+            rows = waiting[guards == count]
+            dwells = _Dwells([models[row] for row in rows], samples[rows])
+            offsets = dwells.offsets(search=retunes[rows] == _RETUNES) * (retunes[rows] > 0)
+            done = (offsets == 0) & (adapted[rows] | ~dwells.leaking())
+            for row, offset in zip(rows[~done], offsets[~done], strict=True):
+                if offset:
+                    models[row] = _moved(models[row], offset)
+                    retunes[row] -= 1
+                else:
+                    models[row], adapted[row] = _adapted(models[row], samples[row]), True
+                    retunes[row] = _RETUNES // 2 * settings.track
+                again.append(row)
+            if done.any():
+                phasors = dwells.phasors(None if controls is None else controls[rows])
+                parts.append((rows[done], phasors[done]))
+        waiting = np.array(again, int)
     order, batches = zip(*parts, strict=True)
     return join(batches)[np.argsort(np.concatenate(order))]
 
 
 @lru_cache(maxsize=512)  # Sweeps repeat.
-def _model(settings: SignalSettings, if_hz: float) -> ToneModel:
-    return ToneModel(replace(settings, if_hz=if_hz), if_hz / settings.sample_rate, guards=_GUARDS)
+def _model(
+    settings: SignalSettings, if_hz: float, bands: tuple[Band, ...], ringing: complex | None = None
+) -> ToneModel:
+    settings, frequency = replace(settings, if_hz=if_hz), if_hz / settings.sample_rate
+    return ToneModel(settings, frequency, (), bands, ringing=ringing, guards=FINE)
+
+
+def _moved(model: ToneModel, bins: float) -> ToneModel:
+    settings = replace(model.settings, if_hz=None)
+    if_hz = model.if_hz + bins * settings.sample_rate / settings.window
+    return _model(settings, if_hz, model.bands, model.ringing)
+
+
+def _adapted(model: ToneModel, window: np.ndarray) -> ToneModel:
+    """Return the model with the (N, K) window's ringing fitted, and its noise weighted."""
+    channels = list(window[:, None])
+    if (ringing := find_ringing(model, window)) is not None:
+        fitted = _model(model.settings, model.if_hz, model.bands, ringing)
+        if not leaking(fitted, channels)[0]:
+            return fitted
+    if bands := find_bands(model, channels):
+        model = _model(model.settings, model.if_hz, (*model.bands, *bands))
+        ringing = find_ringing(model, window)
+    return _model(model.settings, model.if_hz, model.bands, ringing) if ringing else model
 
 
 class _Dwells:
@@ -62,15 +106,29 @@ class _Dwells:
         self._models, self._samples, self._settings = models, samples, models[0].settings
         self._slope_noise = self._of_models("slope_noise")
         self._cycles = self._of_models("frequency") * self._settings.window
-        self._seen = self._inspect()
+        self._seen = self._inspect(samples)
 
-    def phasors(self) -> Phasors:
+    def phasors(self, controls: np.ndarray | None) -> Phasors:
         seen, labels = self._seen, blank_points(len(self._models))
+        control = None if controls is None else self._inspect(controls.astype(self._samples.dtype))
+        widening, disagrees = steadiness.drift(seen, self._slope_noise, control)
+        cov = seen.noise.cov(self._of_models("unit_cov")) * widening[:, None, None, None]
+        rings = np.array([model.ringing is not None for model in self._models])
+        cost = self._of_models("unit_variance") * self._models[0].space.tone_energy / 2
+        matters = np.einsum("wnii->w", cov) > NEGLIGIBLE * seen.noise.tone_power
+        unsettled = (disagrees | (rings & (cost > _RINGING_COST))) & matters
+        glitched = (unsettled | self._stepping()) & seen.has_tone()
         labels["if_hz"], labels["excluded"] = self._of_models("if_hz"), seen.dead
-        labels["flags"] = seen.flags | as_flags((self._unsteady() & seen.has_tone(), Flag.GLITCH))
-        return Phasors(labels, seen.tones(), seen.noise.cov(self._of_models("unit_cov")))
+        labels["flags"] = seen.flags | as_flags((glitched, Flag.GLITCH))
+        return Phasors(labels, seen.tones(), cov)
 
-    def offsets(self, search: bool) -> np.ndarray:
+    def leaking(self) -> np.ndarray:
+        edges = np.concatenate(
+            [model.edge_power(rows) for model, rows in self._runs(self._samples)]
+        )
+        return uneven(self._seen.fit, edges.reshape(len(self._models), -1).T)
+
+    def offsets(self, search: np.ndarray) -> np.ndarray:
         """Return how many bins to move for each window: 0 if it is close enough or has no tone."""
         seen, window = self._seen, self._settings.window
         limit = np.maximum(_OFFSET_SIGMAS * offset_noise(self._slope_noise, seen.noise), _GRID)
@@ -90,40 +148,30 @@ class _Dwells:
     def _of_models(self, name: str) -> np.ndarray:
         return np.array([getattr(model, name) for model in self._models])
 
-    def _runs(self) -> Iterator[tuple[ToneModel, np.ndarray]]:
+    def _runs(self, samples: np.ndarray) -> Iterator[tuple[ToneModel, np.ndarray]]:
         """Yield each model with the windows that it fits, those of all channels in one array."""
         end = 0
         for model, run in groupby(self._models):
             start, end = end, end + len(list(run))
-            yield model, self._samples[start:end].reshape(-1, self._settings.window)
+            yield model, samples[start:end].reshape(-1, self._settings.window)
 
-    def _inspect(self) -> Inspection:
+    def _inspect(self, samples: np.ndarray) -> Inspection:
         channels, values, clipped = self._settings.channels, [], []
-        for model, windows in self._runs():
+        for model, windows in self._runs(samples):
             fit, reached = model.fit([windows])
             values.append(fit.values[0].reshape(-1, len(windows) // channels, channels))
             clipped.append(reached.reshape(-1, channels).any(axis=1))
         fit = Fit(np.ascontiguousarray(np.concatenate(values, axis=1).transpose(2, 0, 1)))
         unit_variance, fits_dc = self._of_models("unit_variance"), self._of_models("fits_dc")
-        by_channel = list(self._samples.swapaxes(0, 1))
+        by_channel = list(samples.swapaxes(0, 1))
         return judge(by_channel, fit, np.concatenate(clipped), unit_variance, fits_dc, alone=True)
 
-    def _unsteady(self) -> np.ndarray:
-        """Return the windows in which the tone steps, or is still settling."""
-        tone, rest = self._seen.fit.tone, self._seen.fit.values[:, 1:]
-        tone_power = np.sum(power(tone), axis=0)
-        shared = np.einsum("nw,nrw->rw", tone.conj(), rest) / np.maximum(tone_power, 1e-60)
-        unshared = rest - tone[:, None] * shared
-        slope_noise = np.maximum(self._slope_noise, 1)
-        own = np.maximum(mean_power(unshared[:, 1:]), power(unshared[:, 0]) / slope_noise).sum(0)
-        # A common slope of phase is only an error in the IF.
-        common = np.maximum(mean_power(shared[1:]), shared[0].real ** 2 / slope_noise) * tone_power
-        if not self._settings.complex_input:  # Source noise folds over from the negative side.
-            own -= 10 * common / self._cycles**2
-
-        own[own < _LEAST_OWN * tone_power] = common[common < _LEAST_COMMON * tone_power] = 0
-        unrest = np.maximum(own, common)
-        if not unrest.any():
-            return unrest > 0
-        background = np.concatenate([model.background(windows) for model, windows in self._runs()])
-        return unrest > _STANDS_OUT * background.reshape(len(unrest), -1).sum(axis=1)
+    def _stepping(self) -> np.ndarray:
+        """Return the windows in which the tone steps."""
+        cycles = np.inf if self._settings.complex_input else self._cycles
+        statistic = steadiness.step_power(self._seen.fit, self._slope_noise, cycles)
+        if not statistic.any():
+            return statistic > 0
+        background = [model.background(windows) for model, windows in self._runs(self._samples)]
+        total = np.concatenate(background).reshape(len(statistic), -1).sum(axis=1)
+        return statistic > steadiness.STANDS_OUT * total

@@ -27,9 +27,9 @@ def small_sample_factor(dof: ArrayLike) -> np.ndarray:
     return dof * ((1 - CONFIDENCE) ** (-2 / dof) - 1) / ELLIPSE_95  # 2 F(2, dof), in closed form
 
 
-def ratio_limit(dof: float, reference_dof: float) -> float:
+def ratio_limit(dof: float, reference_dof: float, false_alarm: float = FALSE_ALARM) -> float:
     """Return the ratio of two estimates of one noise power that chance rarely exceeds."""
-    return float(fdtri(dof, reference_dof, 1 - FALSE_ALARM))
+    return float(fdtri(dof, reference_dof, 1 - false_alarm))
 
 
 def residual_limit(terms: ArrayLike) -> np.ndarray:

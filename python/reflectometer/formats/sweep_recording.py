@@ -10,17 +10,19 @@ from reflectometer import limits
 from reflectometer.calibration.solved import Calibration
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points
-from reflectometer.errors import ReflectometerError
+from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.settings import SignalSettings, whole_number
 from reflectometer.formats.recordings import Recording, SigmfWriter
-from reflectometer.sweeping.history import History
+from reflectometer.sweeping.heard import Heard
+from reflectometer.sweeping.listening import Listening
 from reflectometer.sweeping.plan import Plan
-from reflectometer.sweeping.windows import fit_windows, unmeasured
+from reflectometer.sweeping.windows import Window, fit_windows, unmeasured
 
 _SETTINGS, _POINT = "reflectometer:sweep", "reflectometer:point"
 _GAINS = "reflectometer:gains"  # a simulator's: A and B, each as re, im, re, im, ...
 _FREQUENCIES = ("frequency_hz", "if_hz")
 _PLACE = ("sweep_id", "sweep_index", "sweep_count")
+_SHAPE = ("early", "period", "silence")
 _CHUNK = 2**16
 
 
@@ -28,19 +30,27 @@ def annotate_sweep(
     writer: SigmfWriter,
     labels: np.ndarray,
     plan: Plan,
+    windows: Mapping[int, Window],
     settings: Mapping[str, Any],
     own_gains: Calibration | None,
 ) -> None:
-    """Note where each point was taken. One that could not be measured has a window of 0."""
+    """Note where each point was taken, given its window by its first sample.
+
+    One that could not be measured has a window of 0.
+    """
     annotations = []
     for label in labels:
-        index, taken = label["sweep_index"], label["sample"] >= 0
+        window = windows.get(int(label["sample"]), Window(0, 0))
         point = {key: label[key].item() for key in ("frequency_hz", *_PLACE)}
+        point["if_hz"] = float(plan.if_hz[label["sweep_index"]])
+        point |= {key: getattr(window, key) for key in _SHAPE if getattr(window, key)}
+        if window.silences:
+            point["silence_starts"] = [start - window.start for start in window.silences]
         annotations.append(
             {
                 "core:sample_start": max(int(label["sample"]), 0),
-                "core:sample_count": int(plan.windows[index]) if taken else 0,
-                _POINT: point | {"if_hz": float(plan.if_hz[index])},
+                "core:sample_count": window.length,
+                _POINT: point,
             }
         )
     facts: dict[str, Any] = {_SETTINGS: dict(settings)}
@@ -54,7 +64,7 @@ def annotate_sweep(
 class RecordedSweep:
     recording: Recording
     labels: np.ndarray  # in the sweeps' order
-    windows: np.ndarray
+    windows: list[Window]
     settings: dict[str, Any]  # of the instrument
     own_gains: Calibration | None
 
@@ -71,53 +81,80 @@ class RecordedSweep:
                 f"{recording.name} does not say where a sweep's points are: only a recording that "
                 "`sweep --record` has finished can be swept. For a steady tone use `measure`"
             ) from None
-        if np.max(labels["sample"] + windows) > (recording.total_samples or 0):
+        if max(map(_end, windows)) > (recording.total_samples or 0):
             raise ReflectometerError(f"{recording.name} ends before its sweep: it was cut short")
         if recording.start_time is not None:
             labels["time"] = recording.start_time + labels["sample"] / recording.sample_rate
-        labels["sample"][windows == 0], labels["time"][windows == 0] = -1, np.nan
+        missing = np.array([not window.length for window in windows])
+        labels["sample"][missing], labels["time"][missing] = -1, np.nan
         order = np.lexsort((labels["sweep_index"], labels["sweep_id"]))
-        return cls(recording, labels[order], windows[order], settings, own_gains or None)
+        return cls(
+            recording, labels[order], [windows[at] for at in order], settings, own_gains or None
+        )
 
     def replay(self, settings: SignalSettings) -> Iterator[Phasors]:
         """Fit every window again, reading the samples as a stream."""
-        samples = self._samples(settings)
-        taken = self.windows > 0
-        ends = np.diff(np.cumsum(self.windows) // _CHUNK).astype(bool) | np.diff(taken)
-        for rows in np.split(np.arange(len(taken)), np.flatnonzero(ends) + 1):
-            if taken[rows[0]]:
-                yield fit_windows(self.labels[rows], [next(samples) for _ in rows], settings)
-            else:
-                yield unmeasured(self.labels[rows], settings.channels)
-
-    def _samples(self, settings: SignalSettings) -> Iterator[np.ndarray]:
-        history, origin = None, 0
-        for start, window in zip(
-            self.labels["sample"].tolist(), self.windows.tolist(), strict=True
-        ):
-            if not window:
+        heard, lengths = Heard(), np.array([window.length for window in self.windows])
+        listened: dict[tuple[int, ...], Listening | None] = {(): None}
+        read = _Reader(self.recording)
+        ends = np.diff(np.cumsum(lengths) // _CHUNK).astype(bool) | np.diff(lengths > 0)
+        for rows in np.split(np.arange(len(lengths)), np.flatnonzero(ends) + 1):
+            labels, windows = self.labels[rows], [self.windows[row] for row in rows]
+            if not windows[0].length:
+                yield unmeasured(labels, settings.channels)
                 continue
-            # A point that was measured again lies elsewhere.
-            if (
-                history is None
-                or not max(history.start, 0) <= start - origin <= history.end + _CHUNK
+            listened = {key: listened[key] for key in ((), windows[0].silences) if key in listened}
+            for window, lo_hz in zip(
+                windows, labels["frequency_hz"] - labels["if_hz"], strict=True
             ):
-                history, origin = History(settings.channels, settings.sample_type), start
-                chunks = self.recording.chunks(origin, _CHUNK)
-            history.forget(start - origin)
-            while origin + history.end < start + window:
-                history.append(next(chunks))
-            yield history.between(start - origin, start - origin + window)
+                if window.silences not in listened:
+                    listening = window.listen(read, settings, audio=not lo_hz)
+                    listened[window.silences] = listening
+                    heard.add(listening, lo_hz, settings.sample_rate)
+            listenings = [listened[window.silences] for window in windows]
+            yield fit_windows(labels, windows, listenings, read, settings)
+        if heard.signals:
+            warn(str(heard))
 
 
-def _labels(notes: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+class _Reader:
+    """Reads ahead, since windows mostly follow each other."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording, self._start, self._held = recording, 0, np.empty((0, 0))
+
+    def __call__(self, start: int, stop: int) -> np.ndarray:
+        if not self._start <= start <= stop <= self._start + self._held.shape[1]:
+            self._start = start
+            self._held = np.array(next(self._recording.chunks(start, stop - start + _CHUNK)))
+        return self._held[:, start - self._start : stop - self._start]
+
+
+def _end(window: Window) -> int:
+    return max([window.stop, *(start + window.silence for start in window.silences)])
+
+
+def _window(note: Mapping[str, Any]) -> Window:
+    start, point = whole_number(note["core:sample_start"], "", 0, 2**53), note[_POINT]
+    length, early, period, silence = (
+        whole_number(value, "", 0, 4 * limits.MAX_WINDOW)
+        for value in (note["core:sample_count"], *(point.get(key, 0) for key in _SHAPE))
+    )
+    offsets = point.get("silence_starts", [])
+    if early > start or length > limits.MAX_WINDOW or len(offsets) > (2 if silence > 16 else 0):
+        raise ValueError("an impossible window")
+    silences = tuple(start + whole_number(offset, "", -start, 2**53) for offset in offsets)
+    return Window(start, length, early, period, silences, silence)
+
+
+def _labels(notes: list[Any]) -> tuple[np.ndarray, list[Window]]:
     labels = blank_points(len(notes))
     for key in _FREQUENCIES:
         labels[key] = [float(note[_POINT][key]) for note in notes]
     for key in _PLACE:
         labels[key] = [whole_number(note[_POINT][key], key, 0, 2**32 - 1) for note in notes]
-    labels["sample"] = [whole_number(note["core:sample_start"], "", 0, 2**53) for note in notes]
-    windows = [whole_number(note["core:sample_count"], "", 0, limits.MAX_WINDOW) for note in notes]
+    windows = [_window(note) for note in notes]
+    labels["sample"] = [window.start for window in windows]
     if not (notes and np.all(np.isfinite(labels["frequency_hz"]) & (labels["frequency_hz"] > 0))):
         raise ValueError("no points, or impossible ones")
-    return labels, np.array(windows)
+    return labels, windows

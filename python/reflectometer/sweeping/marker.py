@@ -90,9 +90,18 @@ class MarkerShape:
             parts = (samples.reshape(-1, self.chip) @ self._mixer).reshape(len(samples), -1)
             halves = parts[:, 1:] + parts[:, :-1]
             whole = halves[:, 2:] + halves[:, :-2]
+            whole = np.vstack([whole, _past_strongest(whole)])
             changes = whole[:, _PHASES:] * whole[:, :-_PHASES].conj()
         changes[~np.isfinite(changes)] = 0
         return changes
+
+
+def _past_strongest(channels: np.ndarray) -> np.ndarray:
+    """Return the mix of the channels that cancels the strongest signal, which may be a station."""
+    gram = channels @ channels.conj().T
+    if len(channels) < 2 or not np.isfinite(gram).all():
+        return channels[:0]
+    return np.linalg.eigh(gram)[1][:, -2].conj() @ channels
 
 
 def _unit(values: np.ndarray) -> np.ndarray:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from reflectometer.errors import ReflectometerError
-from reflectometer.sweeping.agenda import MOST_FAULTS, Agenda, Dwell
 from reflectometer.sweeping.history import History
 from reflectometer.sweeping.marker import Code
+from reflectometer.sweeping.scheduler import MOST_FAULTS, Dwell, PointScheduler
 from reflectometer.sweeping.stimulus import CLOCK_ERROR, Frame, Stimulus
+from reflectometer.sweeping.windows import Window
 
 PATIENCE = 3.0  # seconds that a frame may take: a delay of 2 s, and the buffers on top
 _TRIES_AT_FIRST, _TRIES_ONCE_HEARD = 2, 4  # in a row, without a single marker arriving
@@ -24,11 +25,12 @@ class NoStimulusError(ReflectometerError):
 
 
 @dataclass
-class Sighting:
-    """Dwells that are vouched for together, and the first sample of each one's window."""
+class SyncedFrame:
+    """Dwells that are vouched for together, and their windows."""
 
     dwells: list[Dwell]
-    starts: list[int]
+    windows: list[Window]
+    listened: Window | None = None  # holds the frame's own silences, if it has any
 
 
 class MarkedRun:
@@ -37,27 +39,28 @@ class MarkedRun:
     Then no samples were lost or added between them, whatever the delay, and none are stale.
     """
 
-    def __init__(self, agenda: Agenda, stimulus: Stimulus, now: int) -> None:
-        self.agenda, self.stimulus = agenda, stimulus
+    def __init__(self, scheduler: PointScheduler, stimulus: Stimulus, now: int) -> None:
+        self.scheduler, self.stimulus = scheduler, stimulus
         self._shape, self._frames = stimulus.shape, stimulus.in_flight
-        self._patience = round(PATIENCE * agenda.plan.tuning.sample_rate)
+        self._patience = round(PATIENCE * scheduler.plan.tuning.sample_rate)
         self._position = now  # of the marker last found, or else where the search goes on
         self._found: Code | None = None
+        self._listened: Window | None = None
         self._tries_left, self._last_timeout = _TRIES_AT_FIRST, 0
 
-    def sightings(self, history: History) -> list[Sighting]:
-        sightings: list[Sighting] = []
-        while self._frames and self._advance(history, sightings):
+    def synced_frames(self, history: History) -> list[SyncedFrame]:
+        synced_frames: list[SyncedFrame] = []
+        while self._frames and self._advance(history, synced_frames):
             pass
         if not self._frames:
             self._found, self._position = None, history.end - self._shape.chip
-        return sightings
+        return synced_frames
 
     @property
     def needs_from(self) -> int:
         return self._position
 
-    def _advance(self, history: History, sightings: list[Sighting]) -> bool:
+    def _advance(self, history: History, synced_frames: list[SyncedFrame]) -> bool:
         """Settle the oldest frame, or find its start. Return False if that takes more samples."""
         frame = self._frames[0]
         if frame.opening is not self._found:
@@ -69,14 +72,34 @@ class MarkedRun:
         self._frames.popleft()
         closed = self._shape.locate(history, frame.closing, expected, reach)
         if closed is None:
-            self.agenda.lose(frame.dwells)
+            self._lose(frame)
             self._found = None
             return True
-        stretch = (closed - opened) / frame.length
-        starts = [opened + round(stretch * start) for start in frame.windows]
-        sightings.append(Sighting(frame.dwells, starts))
+        synced_frames.append(self._placed(frame, opened, (closed - opened) / frame.length))
         self._found, self._position = frame.closing, closed
         return True
+
+    def _placed(self, frame: Frame, opened: int, stretch: float) -> SyncedFrame:
+        """Return where the frame's parts lie in the input, whose clock is not the output's."""
+        if frame.silences:
+            silences = tuple(opened + round(stretch * start) for start in frame.silences)
+            self._listened = Window(0, 0, silences=silences, silence=frame.silence)
+        if (listened := self._listened) is None:
+            self.scheduler.put_back(frame.dwells)
+            return SyncedFrame([], [])
+        windows = [
+            Window(
+                opened + round(stretch * window.start),
+                *(window.length, window.early, window.period, listened.silences, listened.silence),
+            )
+            for window in frame.windows
+        ]
+        return SyncedFrame(frame.dwells, windows, listened if frame.silences else None)
+
+    def _lose(self, frame: Frame) -> None:
+        self.scheduler.lose(frame.dwells)
+        if not frame.dwells:
+            self.stimulus.listen_again()
 
     def _search(self, history: History) -> bool:
         codes = [code for frame in self._frames for code in (frame.opening, frame.closing)]
@@ -86,7 +109,7 @@ class MarkedRun:
             return False
         self._tries_left = _TRIES_ONCE_HEARD
         for _ in range((index + 1) // 2):  # Those that began before this marker did not arrive.
-            self.agenda.lose(self._frames.popleft().dwells)
+            self._lose(self._frames.popleft())
         return True
 
     def _give_up_on(self, frame: Frame, now: int) -> bool:
@@ -95,8 +118,8 @@ class MarkedRun:
         if frame.sent_at >= self._last_timeout:  # All that were in flight then count as one try.
             self._tries_left, self._last_timeout = self._tries_left - 1, now
         if not self._tries_left:
-            raise NoStimulusError(self.agenda.heard)
-        self.agenda.lose(self._frames.popleft().dwells)
+            raise NoStimulusError(self.scheduler.tone_found)
+        self._lose(self._frames.popleft())
         return True
 
 
@@ -105,29 +128,29 @@ class TimedRun:
 
     stimulus = None
 
-    def __init__(self, agenda: Agenda, now: int) -> None:
-        self.agenda, self.needs_from = agenda, now
-        self._deadline = now + _TRIES_AT_FIRST * PATIENCE * agenda.plan.tuning.sample_rate
+    def __init__(self, scheduler: PointScheduler, now: int) -> None:
+        self.scheduler, self.needs_from = scheduler, now
+        self._deadline = now + _TRIES_AT_FIRST * PATIENCE * scheduler.plan.tuning.sample_rate
         self._dwell: Dwell | None = None
 
     def begin(self, now: int) -> int | None:
         """Start on the next point if the last is done, and return its index in the plan."""
-        if self._dwell is not None or self.agenda.peek() is None:
+        if self._dwell is not None or self.scheduler.peek() is None:
             return None
-        self._dwell = self.agenda.take()
-        self.needs_from = now + self.agenda.settling(self._dwell)
+        self._dwell = self.scheduler.take()
+        self.needs_from = now + self.scheduler.settling(self._dwell)
         return self._dwell.index
 
-    def sightings(self, history: History) -> list[Sighting]:
+    def synced_frames(self, history: History) -> list[SyncedFrame]:
         if self._hopeless(history.end):
-            raise NoStimulusError(self.agenda.heard)
+            raise NoStimulusError(self.scheduler.tone_found)
         dwell = self._dwell
-        if dwell is None or self.needs_from + self.agenda.plan.windows[dwell.index] > history.end:
+        if dwell is None or self.needs_from + self.scheduler.window(dwell) > history.end:
             return []
         self._dwell = None
-        return [Sighting([dwell], [self.needs_from])]
+        return [SyncedFrame([dwell], [Window(self.needs_from, self.scheduler.window(dwell))])]
 
     def _hopeless(self, now: int) -> bool:
-        if not self.agenda.heard and now > self._deadline:
-            return self.agenda.silences >= _TRIES_AT_FIRST
-        return self.agenda.silences >= 2 * MOST_FAULTS  # Every try at two points.
+        if not self.scheduler.tone_found and now > self._deadline:
+            return self.scheduler.silences >= _TRIES_AT_FIRST
+        return self.scheduler.silences >= 2 * MOST_FAULTS  # Every try at two points.

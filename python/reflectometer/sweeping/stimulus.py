@@ -1,4 +1,8 @@
-"""The stimulus: a train of frames, each a marker, one or more steps of the tone, and a marker."""
+"""The stimulus: a train of frames, each a marker, one or more steps of the tone, and a marker.
+
+Silences within frames let the receiver listen. With an LO each frame has its own, since stations
+come and go. Sound gets a long one now and then, which tells the lines of hum apart.
+"""
 
 import cmath
 from collections import deque
@@ -9,14 +13,17 @@ from functools import lru_cache
 import numpy as np
 
 from reflectometer.simulation.oscillator import oscillate
-from reflectometer.sweeping.agenda import Agenda, Dwell
 from reflectometer.sweeping.marker import Code, MarkerShape, new_code
+from reflectometer.sweeping.scheduler import Dwell, PointScheduler
+from reflectometer.sweeping.windows import REVERSALS, Window
 
 CLOCK_ERROR = 1e-3  # between the output's clock and the input's
 _MARKERS_A_FRAME = 16  # A frame is at least as long as this many markers, if it has the points.
 _MOST_IN_FLIGHT = 1024  # frames; only reached if nobody receives
 _PIECE = 2**16
 _RINGING = 32  # samples by which a resampler's filter spreads a step, also backwards
+_LISTEN_RADIO_S, _LISTEN_AUDIO_S, _SHORTEST_LISTEN = 0.02, 0.8, 256  # the last in samples
+_LISTEN_AGAIN_S = 10
 
 Retune = float
 Piece = np.ndarray | Retune | None  # None: silence, for as long as there is nothing to send
@@ -30,8 +37,10 @@ class Frame:
     closing: Code
     length: int  # up to the closing marker
     dwells: list[Dwell] = field(default_factory=list)
-    windows: list[int] = field(default_factory=list)  # where each dwell's window starts
-    ends: list[int] = field(default_factory=list)  # where each dwell's tone ends
+    windows: list[Window] = field(default_factory=list)
+    tones: list[tuple[int, int]] = field(default_factory=list)  # each dwell's start and end
+    silences: list[int] = field(default_factory=list)  # where each starts
+    silence: int = 0  # how long each is
     sent_at: int = 0  # the later of the two streams' sample counts, at the time
 
 
@@ -43,9 +52,13 @@ class Stimulus:
     """
 
     def __init__(
-        self, agenda: Agenda, retune_gap: int | None, buffer: int, random: np.random.Generator
+        self,
+        scheduler: PointScheduler,
+        retune_gap: int | None,
+        buffer: int,
+        random: np.random.Generator,
     ) -> None:
-        self._agenda, self._plan, self._random = agenda, agenda.plan, random
+        self._scheduler, self._plan, self._random = scheduler, scheduler.plan, random
         tuning = self._plan.tuning
         self._has_lo = tuning.if_hz is not None
         self._gap = retune_gap if self._has_lo else None
@@ -56,6 +69,9 @@ class Stimulus:
         self.in_flight: deque[Frame] = deque()
         self._lo_hz: float | None = None
         self._clock = 0
+        radio = min(int(self._plan.windows.min()), _LISTEN_RADIO_S * tuning.sample_rate)
+        self._silence = round(radio if self._has_lo else _LISTEN_AUDIO_S * tuning.sample_rate)
+        self._listen_at: float | None = None  # for sound: when it is due at a sweep's start
         self._pieces = self._all_pieces()
         self._rest: Piece = None
 
@@ -77,10 +93,14 @@ class Stimulus:
             at += len(piece)
         return retunes
 
+    def listen_again(self) -> None:
+        """The long silence did not arrive whole. A shorter one has a better chance."""
+        self._listen_at, self._silence = None, self._silence // 2
+
     def _all_pieces(self) -> Iterator[Piece]:
         shared = None  # A frame that follows at once opens with the last one's closing marker.
         while True:
-            dwell = self._agenda.peek()
+            dwell = self._scheduler.peek()
             blocked = dwell is not None and self._needs_gap(dwell)
             if dwell is None or len(self.in_flight) >= (1 if blocked else _MOST_IN_FLIGHT):
                 shared = None
@@ -92,7 +112,8 @@ class Stimulus:
             else:
                 # With none in flight, the receiver may have passed the shared marker by.
                 shared = shared if self.in_flight else None
-                frame = self._next_frame(new_code(self._random) if shared is None else shared)
+                opening = new_code(self._random) if shared is None else shared
+                frame = self._next_frame(opening, dwell)
                 if shared is None:
                     yield self.shape.wave(frame.opening, self._plan.level)
                 yield from self._body(frame)
@@ -107,41 +128,82 @@ class Stimulus:
             self._lo_hz = lo_hz
             yield lo_hz
 
-    def _next_frame(self, opening: Code) -> Frame:
+    def _next_frame(self, opening: Code, first: Dwell) -> Frame:
         frame = Frame(opening, new_code(self._random), self.shape.length, sent_at=self._clock)
-        while not frame.dwells or self._has_room(frame):
-            dwell = self._agenda.take()
-            start = frame.length + max(self._agenda.settling(dwell), self._guard)
-            window = int(self._plan.windows[dwell.index])
-            frame.length = start + window + max(self._guard, int(CLOCK_ERROR * window))
-            frame.dwells.append(dwell)
-            frame.windows.append(start)
-            frame.ends.append(frame.length)
         self.in_flight.append(frame)
+        if self._has_lo:
+            self._add_silence(frame, first)
+        elif self._listen_at is None or (first.index == 0 and self._clock > self._listen_at):
+            self._listen_at = self._clock + _LISTEN_AGAIN_S * self._plan.tuning.sample_rate
+            self._add_silence(frame, first)
+            return frame
+        while not frame.dwells or self._has_room(frame):
+            self._add_dwell(frame, self._scheduler.take())
+        if self._has_lo and len(frame.dwells) > 1:  # A station may have come on meanwhile.
+            self._add_silence(frame, first)
         return frame
+
+    def _settling(self, dwell: Dwell) -> int:
+        return max(self._scheduler.settling(dwell), self._guard)
+
+    def _add_silence(self, frame: Frame, dwell: Dwell) -> None:
+        frame.silence = max(self._silence, _SHORTEST_LISTEN)
+        frame.silences.append(frame.length + max(self._settling(dwell), _RINGING))
+        margin = _RINGING + self.shape.chip + int(CLOCK_ERROR * frame.silence)
+        frame.length = frame.silences[-1] + frame.silence + margin
+
+    def _add_dwell(self, frame: Frame, dwell: Dwell) -> None:
+        settling, length = self._settling(dwell), self._scheduler.window(dwell)
+        duration = settling + length + max(self._guard, int(CLOCK_ERROR * length))
+        if dwell.line is None:
+            # A slow decay shows only against a control that lies well before the window.
+            early = settling // 3 if settling >= max(length / 2, 3 * self._guard) else 0
+            window = Window(frame.length + settling, length, early)
+        else:
+            slack = int(CLOCK_ERROR * REVERSALS * duration)
+            period = _whole_cycles(duration + 2 * slack, dwell.line)
+            window = Window(frame.length + settling + slack, length, period=period)
+            duration = REVERSALS * period
+        frame.dwells.append(dwell)
+        frame.windows.append(window)
+        frame.tones.append((frame.length, frame.length + duration))
+        frame.length += duration
 
     def _has_room(self, frame: Frame) -> bool:
         """A point that has failed once gets a frame to itself, which is the hardest to spoil."""
-        dwell = self._agenda.peek()
-        if dwell is None or frame.length >= self._frame_length or self._needs_gap(dwell):
+        dwell = self._scheduler.peek()
+        if dwell is None or frame.length >= self._frame_length:
             return False
-        return dwell.fresh and frame.dwells[0].fresh
+        same_lo = self._plan.lo_hz[dwell.index] == self._plan.lo_hz[frame.dwells[0].index]
+        return dwell.fresh and frame.dwells[0].fresh and same_lo
 
     def _body(self, frame: Frame) -> Iterator[Piece]:
-        start, phasor = self.shape.length, self._plan.level + 0j
-        for dwell, end in zip(frame.dwells, frame.ends, strict=True):
+        at, phasor = self.shape.length, self._plan.level + 0j
+        for dwell, window, (start, end) in zip(
+            frame.dwells, frame.windows, frame.tones, strict=True
+        ):
             cycles = float(self._plan.if_hz[dwell.index]) / self._plan.tuning.sample_rate
             yield from self._retune(dwell)
-            yield from _tone(cycles, end - start, phasor)
+            yield from _tone(0, start - at, 0)
+            for repeat in range(REVERSALS if window.period else 1):
+                yield from _tone(cycles, window.period or end - start, phasor * (-1) ** repeat)
             # A quarter turn makes every step visible, even between tones too close to resolve.
             phasor *= cmath.exp(2j * cmath.pi * (cycles * (end - start) + 0.25))
-            start = end
+            at = end
+        yield from _tone(0, frame.length - at, 0)
         yield self.shape.wave(frame.closing, self._plan.level)
+
+
+def _whole_cycles(shortest: int, line: float) -> int:
+    """Return a number of samples, little more than `shortest`, in which a line repeats itself."""
+    periods = shortest + np.arange(shortest // 16 + min(int(1 / abs(line)), shortest) + 1)
+    return int(periods[np.abs((periods * line + 0.5) % 1 - 0.5).argmin()])
 
 
 def _tone(cycles: float, count: int, phasor: complex) -> Iterator[np.ndarray]:
     for first in range(0, count, _PIECE):
-        yield _unit_tone(cycles, first, min(_PIECE, count - first)) * phasor
+        size = min(_PIECE, count - first)
+        yield _unit_tone(cycles, first, size) * phasor if phasor else np.zeros(size, np.complex64)
 
 
 @lru_cache(maxsize=4)  # With an LO, every point has the same tone.

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from reflectometer.core.phasors import Phasors
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import SignalSettings, whole_number
 from reflectometer.quantities import parse_quantity
-from reflectometer.sweeping.agenda import Agenda
+from reflectometer.sweeping.heard import Heard, Signal
 from reflectometer.sweeping.history import History
+from reflectometer.sweeping.listening import Listening
 from reflectometer.sweeping.plan import Plan
-from reflectometer.sweeping.runs import PATIENCE, MarkedRun, NoStimulusError, TimedRun
+from reflectometer.sweeping.runs import PATIENCE, MarkedRun, NoStimulusError, SyncedFrame, TimedRun
+from reflectometer.sweeping.scheduler import Dwell, PointScheduler
 from reflectometer.sweeping.stimulus import Stimulus
-from reflectometer.sweeping.windows import fit_windows
+from reflectometer.sweeping.windows import Window, fit_windows
 
 IDLE, SWEEPING, CONTINUOUS, HOLDING = "idle", "sweeping", "continuous", "holding"
 _SWEEPS = {"once": 1, "continuous": math.inf, "stop": 0, "idle": 0}
@@ -33,6 +36,7 @@ class Hooks:
 
     check: Callable[[Plan], None] = _ignore  # raises if the hardware cannot follow a plan
     changed: Callable[[], None] = _ignore  # the status has changed
+    heard: Callable[[Heard], None] = _ignore  # a station or hum that is new
     set_generator: Callable[[float, float], None] = _ignore  # an external one: frequency and LO
 
 
@@ -66,6 +70,9 @@ class Sweeper:
         self._left_over: list[Phasors] = []
         self._sent = self._received = self._received_when_sent = 0
         self._history: History | None = None
+        self._listening: Listening | None = None
+        self._heard, self._told = Heard(), list[Signal]()
+        self.windows: dict[int, Window] | None = None  # If set, it gets each window by its start.
 
     def command(self, command: Mapping[str, Any]) -> None:
         """Take `run`, `hold` and the plan's settings. If one is refused, nothing changes."""
@@ -92,6 +99,11 @@ class Sweeper:
         with self._lock:
             status = {"state": self.state, "sweep_id": self.sweep_id, **self.plan.summary()}
             held = {"hold": self._held_hz} if self.state == HOLDING else {}
+            if signals := self._heard.signals:
+                status["heard"] = [
+                    {"frequency_hz": signal.frequency_hz, "level_dbfs": signal.level_dbfs}
+                    for signal in signals
+                ]
             return status | held | ({"error": str(self.error)} if self.error else {})
 
     @property
@@ -129,30 +141,64 @@ class Sweeper:
     def _measure(
         self, run: MarkedRun | TimedRun, history: History, settings: SignalSettings
     ) -> None:
-        agenda = run.agenda
+        scheduler = run.scheduler
         with self._lock:
-            sightings = run.sightings(history)
-            self._check_output(history.end, agenda.heard)
-        if sightings:  # The fit is slow, and must not keep the stimulus waiting.
-            dwells = [dwell for sighting in sightings for dwell in sighting.dwells]
-            labels = agenda.labels(dwells)
-            labels["sample"] = starts = [start for one in sightings for start in one.starts]
-            stops = labels["sample"] + agenda.plan.windows[[dwell.index for dwell in dwells]]
-            windows = list(map(history.between, starts, stops.tolist()))
-            phasors = fit_windows(labels, windows, settings)
+            synced_frames = run.synced_frames(history)
+            self._check_output(history.end, scheduler.tone_found)
+        # The fit is slow, and must not keep the stimulus waiting.
+        fitted = self._fit(synced_frames, scheduler, history, settings)
         with self._lock:
             if run is not self._run:
                 return
-            row = 0
-            for sighting in sightings:
-                agenda.judge(sighting.dwells, phasors, row)
-                row += len(sighting.dwells)
-            self._left_over += agenda.release(settings.channels)
+            for result in fitted:
+                scheduler.judge(*result)
+            released = scheduler.release(settings.channels)
+            self._left_over += released
+            self._tell_of_signals(released)
             if isinstance(run, TimedRun) and (index := run.begin(history.end)) is not None:
-                plan = agenda.plan
+                plan = scheduler.plan
                 self._hooks.set_generator(float(plan.frequency_hz[index]), float(plan.lo_hz[index]))
-        if agenda.finished:
+        if scheduler.finished:
             self._finish(run, None)
+
+    def _fit(
+        self,
+        frames: list[SyncedFrame],
+        scheduler: PointScheduler,
+        history: History,
+        settings: SignalSettings,
+    ) -> list[tuple[list[Dwell], Phasors, Listening | None]]:
+        """Return each frame's dwells, with their phasors and what was heard around them."""
+        plan, listenings = scheduler.plan, []
+        for frame in frames:
+            if frame.listened:
+                audio = plan.tuning.if_hz is None
+                self._listening = frame.listened.listen(history.between, settings, audio)
+                lo_hz = 0 if audio else plan.lo_hz[frame.dwells[0].index]
+                self._heard.add(self._listening, lo_hz, settings.sample_rate)
+            listenings += [self._listening] * len(frame.dwells)
+        if not (windows := [window for frame in frames for window in frame.windows]):
+            return []
+        if self.windows is not None:
+            self.windows |= {window.start: window for window in windows}
+        labels = scheduler.labels([dwell for frame in frames for dwell in frame.dwells])
+        labels["sample"] = [window.start for window in windows]
+        phasors = fit_windows(labels, windows, listenings, history.between, settings)
+        ends = accumulate(len(frame.dwells) for frame in frames)
+        return [
+            (frame.dwells, phasors[end - len(frame.dwells) : end], listenings[end - 1])
+            for frame, end in zip(frames, ends, strict=True)
+            if frame.dwells
+        ]
+
+    def _tell_of_signals(self, released: list[Phasors]) -> None:
+        """Wait for the end of a sweep, by when the strongest is known."""
+        if self._heard.has_news(self._told) and any(
+            (batch.labels["sweep_index"] + 1 >= batch.labels["sweep_count"]).any()
+            for batch in released
+        ):
+            self._told = self._heard.signals
+            self._hooks.heard(self._heard)
 
     def _check_output(self, now: int, heard: bool) -> None:
         stalled_since = max(self._sent, self._received_when_sent)
@@ -163,18 +209,19 @@ class Sweeper:
         first_id = None
         if self.state != HOLDING:
             self.sweep_id = first_id = self._next_id
-        agenda = Agenda(plan, first_id, self._sweeps)
+        self._heard = Heard()
+        scheduler = PointScheduler(plan, first_id, self._sweeps)
         if self._external:
-            self._run = TimedRun(agenda, self._received)
+            self._run = TimedRun(scheduler, self._received)
         else:
-            stimulus = Stimulus(agenda, self._retune_gap, self._buffer, self._random)
-            self._run = MarkedRun(agenda, stimulus, self._received)
+            stimulus = Stimulus(scheduler, self._retune_gap, self._buffer, self._random)
+            self._run = MarkedRun(scheduler, stimulus, self._received)
 
     def _end_run(self) -> None:
         """Forget what is in flight: no later run knows its markers."""
         if self._run is not None:
-            self._left_over += self._run.agenda.abandon()
-            self._next_id += self._run.agenda.sweeps_begun
+            self._left_over += self._run.scheduler.abandon()
+            self._next_id += self._run.scheduler.sweeps_begun
             self._run = None
 
     def _finish(self, run: MarkedRun | TimedRun | None, error: ReflectometerError | None) -> None:

@@ -1,31 +1,97 @@
 """From the samples of a sweep's points to their phasors. Live sweeps and replays share this."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import Phasors, join, runs
-from reflectometer.estimation.dwell import fit_dwells
+from reflectometer.estimation.dwell import NEGLIGIBLE, WORST_COST, fit_dwells
+from reflectometer.estimation.noise.faults import mark_clipped
 from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.statistics import power
+from reflectometer.sweeping.listening import Listening
+
+Reader = Callable[[int, int], np.ndarray]  # gives the (N, n) samples from a start to a stop
+
+# The load follows a reversal of the tone and a line does not. These binomial weights cancel the
+# line and three orders of its drift; the control's cancel two.
+REVERSALS = 5
+_WEIGHTS = np.array([[1, -4, 6, -4, 1], [2, -6, 6, -2, 0]], np.float32) / 16
+
+
+@dataclass(frozen=True)
+class Window:
+    """Where a point's samples lie."""
+
+    start: int
+    length: int
+    early: int = 0  # If not 0, a control window starts so much sooner, while the load settles.
+    period: int = 0  # If not 0, the tone is played `REVERSALS` times, so far apart.
+    silences: tuple[int, ...] = ()  # where the listening that goes with it starts
+    silence: int = 0  # how long each of those is
+
+    @property
+    def stop(self) -> int:
+        return self.start + (REVERSALS - 1) * self.period + self.length
+
+    def cut(self, read: Reader) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the (N, K) samples to fit, and those of the control."""
+        if self.period:
+            starts = self.start + self.period * np.arange(REVERSALS)
+            with np.errstate(invalid="ignore"):
+                repeats = np.array([read(start, start + self.length) for start in starts])
+                samples, control = np.tensordot(_WEIGHTS, repeats, 1)
+            return samples, control
+        control = read(self.start - self.early, self.stop - self.early) if self.early else None
+        return read(self.start, self.stop), control
+
+    def listen(self, read: Reader, settings: SignalSettings, audio: bool) -> Listening:
+        silences = [read(start, start + self.silence) for start in self.silences]
+        return Listening(settings, silences, audio)
 
 
 def fit_windows(
-    labels: np.ndarray, windows: Sequence[np.ndarray], settings: SignalSettings
+    labels: np.ndarray,
+    windows: Sequence[Window],
+    listenings: Sequence[Listening | None],
+    read: Reader,
+    settings: SignalSettings,
 ) -> Phasors:
-    """Fit (N, K) windows of any lengths, each near the `if_hz` of its label."""
-    lengths = np.array([window.shape[1] for window in windows])
-    fitted = join(
-        [
-            fit_dwells(np.stack(windows[run]), labels["if_hz"][run].tolist(), settings)
-            for run in runs(lengths[1:] != lengths[:-1], len(lengths))
-        ]
-    )
-    labels = labels.copy()
+    """Fit windows of any lengths, each near the `if_hz` of its label."""
+    tones = (labels["if_hz"] / settings.sample_rate).tolist()
+    lines = [
+        heard.lines(tone, window.length, window.period) if heard else ()
+        for tone, window, heard in zip(tones, windows, listenings, strict=True)
+    ]
+    kinds = np.array([(window.length, bool(window.early or window.period)) for window in windows])
+    parts = []
+    for run in runs((kinds[1:] != kinds[:-1]).any(axis=1), len(kinds)):
+        samples, controls = zip(*(window.cut(read) for window in windows[run]), strict=True)
+        stacked = None if controls[0] is None else np.stack(controls)
+        if_hz = labels["if_hz"][run].tolist()
+        parts.append(fit_dwells(np.stack(samples), if_hz, settings, lines[run], stacked))
+    fitted, labels = join(parts), labels.copy()
     for key in ("if_hz", "flags", "excluded"):
         labels[key] = fitted.labels[key]
+
+    variance = np.einsum("wnii->wn", fitted.cov)
+    matters = variance.sum(axis=1) > NEGLIGIBLE * power(fitted.u).sum(axis=1)
+    for row, (window, heard) in enumerate(zip(windows, listenings, strict=True)):
+        cost = variance[row] / WORST_COST
+        if heard and matters[row] and heard.spoils(tones[row], window.length, cost):
+            labels["flags"][row] &= ~np.uint32(Flag.NO_SIGNAL)  # It is there, but drowned.
+            labels["flags"][row] |= Flag.INTERFERENCE.value
+        if window.period and _clips(read(window.start, window.stop), settings):
+            labels["flags"][row] |= Flag.CLIPPED.value
     return replace(fitted, labels=labels)
+
+
+def _clips(samples: np.ndarray, settings: SignalSettings) -> bool:
+    clipped = np.zeros(len(samples), bool)
+    mark_clipped(np.ascontiguousarray(samples), settings.clip_level, clipped)
+    return bool(clipped.any())
 
 
 def unmeasured(labels: np.ndarray, channels: int) -> Phasors:

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from reflectometer.estimation.tone.segments import Segments
+from reflectometer.estimation.tone.weighting import Weighting
 
 _REACH = 32  # bins
 _NEW = 0.02  # the share of its energy that a guard must add to the fitted terms and other guards
 
 
 def guard_columns(
-    segments: Segments, frequency: float, span: np.ndarray, wanted: int, with_slope: bool
+    space: Weighting, frequency: float, span: np.ndarray, wanted: int, with_slope: bool
 ) -> np.ndarray:
     """Return up to `wanted` unit column pairs, given an orthonormal basis of the fitted terms.
 
     If `with_slope`, the last two columns of that basis are the tone's slope.
     """
     others = span[:, :-2] if with_slope else span
-    count, bins = wanted + with_slope, _bins(frequency * segments.window)
+    count, bins = wanted + with_slope, _bins(frequency * space.window)
     for tried in (bins[:count], bins):
-        columns = segments.tones(frequency + tried / segments.window)
-        columns = (columns - others @ (others.T @ columns)) / np.sqrt(segments.tone_energy)
+        columns = space.tones(frequency + tried / space.window)
+        columns = (columns - others @ (others.T @ columns)) / np.sqrt(space.tone_energy)
         guards = _distinct_pairs(columns, count)
         if guards.shape[1] == 2 * count:
             break

@@ -1,4 +1,4 @@
-"""The least-squares fit of one tone, beside whatever else the window resolves.
+"""The generalised least-squares fit of one tone, beside whatever else the window resolves.
 
 Only the wanted rows of the pseudo-inverse are applied to samples, so nuisance terms cost no time.
 They cost variance, and each is kept only while that cost is small.
@@ -6,6 +6,7 @@ They cost variance, and each is kept only while that cost is small.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,15 +15,16 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.noise.faults import mark_clipped
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.tone.guards import guard_columns, whitener_of
-from reflectometer.estimation.tone.segments import Segments
 from reflectometer.estimation.tone.terms import nuisance_terms
+from reflectometer.estimation.tone.weighting import Band, Weighting
 
 _SLOPE_CYCLES = 3  # With fewer the slope would crowd out the guards.
-_SLOPE_COST, _SLOPE_COST_BESIDE_SPURS = 1.02, 1.2
+_SLOPE_COST, _SLOPE_COST_IF_DISTURBED = 1.02, 1.2
 _NEW_TERM = 1e-7  # the share of its energy that a column must add to the rest
 _MOST_SPURS = 10
 _SHORT_SUM = 64  # samples that single precision adds up with errors 130 dB down
 _PIECE_BYTES, _PIECE_WINDOWS = 2**20, 1024
+_EDGE_DECAY = 40  # nepers a window: an edge then shows leakage 7 to 40 times as well as a guard
 _QUARTILE_SQUARE = 0.1015  # the lower quartile of a unit Gaussian's square
 
 
@@ -59,37 +61,52 @@ class Fit:
 
 
 class ToneModel:
-    """`frequency` and `spurs`, other steady lines such as hum, are in cycles a sample."""
+    """Frequencies are in cycles a sample.
+
+    `spurs` are other steady lines, such as hum, and `bands` is where the noise is stronger than at
+    the tone. `ringing` is the complex frequency of a transient.
+    """
 
     def __init__(
         self,
         settings: SignalSettings,
         frequency: float,
         spurs: Sequence[float] = (),
+        bands: Sequence[Band] = (),
+        *,
+        ringing: complex | None = None,
         guards: int = GUARDS,
     ) -> None:
         self.settings, self.frequency, self.spurs = settings, frequency, tuple(spurs[:_MOST_SPURS])
-        self._segments = Segments(settings.window, frequency, settings.complex_input, guards + 2)
+        self.bands, self.ringing = tuple(bands), ringing
+        self.space = space = Weighting(settings, frequency, bands, guards + 2)
         cycles = abs(frequency) * settings.window
         # Real noise varies with frequency, so a low IF gets only the few guards that are near it.
         # Short windows come quickly, and need fewer each.
         useful = min(guards, 2 * int(cycles / 3), guards * settings.window // 96)
-        guards = min(max(useful, 3), max(self._segments.size // 6, 1))
+        guards = min(max(useful, 3), max(space.size // 6, 1))
 
-        terms, costs = nuisance_terms(settings, frequency, self.spurs, self._segments.size)
-        columns = self._segments.tones(np.append(frequency, terms))
+        terms, costs = nuisance_terms(settings, frequency, self.spurs, space.size)
+        columns = space.tones(np.append(frequency, terms))
         costs = np.append(np.inf, costs).repeat(2)
+        first_term = 1
+        if ringing is not None:  # Its slope stands for the error in its frequency and decay.
+            transient = [space.tones(np.array([ringing])), space.slope(ringing)]
+            columns = np.hstack([columns[:, :2], *transient, columns[:, 2:]])
+            costs, first_term = np.append([np.inf] * 4, costs), 3
         slope_columns = [len(costs), len(costs) + 1]
         if cycles >= _SLOPE_CYCLES and not settings.bare:
-            columns = np.concatenate([columns, self._segments.slope(frequency)], axis=1)
-            costs = np.append(costs, [_SLOPE_COST_BESIDE_SPURS if spurs else _SLOPE_COST] * 2)
+            columns = np.concatenate([columns, space.slope(frequency)], axis=1)
+            disturbed = spurs or bands or ringing
+            costs = np.append(costs, [_SLOPE_COST_IF_DISTURBED if disturbed else _SLOPE_COST] * 2)
         room = len(columns) - 2 * guards
         kept, whitener = _select_regressors(columns, costs, room)
         in_use = set(kept.tolist())
-        self.fitted = [term for pair, term in enumerate(terms.tolist(), 1) if 2 * pair in in_use]
+        pairs = enumerate(terms.tolist(), first_term)
+        self.fitted = [term for pair, term in pairs if 2 * pair in in_use]
         self.fits_dc = 0 in self.fitted
-        self._span = columns[:, kept] @ whitener.T  # orthonormal
-        inverse = self._span @ whitener  # the pseudo-inverse, transposed
+        self.span = columns[:, kept] @ whitener.T  # orthonormal
+        inverse = self.span @ whitener  # the pseudo-inverse, transposed
 
         self.tracks = list(kept[-2:]) == slope_columns  # whether a window tells its own IF error
         tone = inverse[:, :2]
@@ -97,11 +114,12 @@ class ToneModel:
         self.unit_cov = tone.T @ tone  # (X'X)^-1: the tone's covariance in unit white noise
         self.unit_variance = float(np.trace(self.unit_cov))
         self.slope_noise = float(np.sum(slope**2)) / self.unit_variance  # against the tone's
-        beside = guard_columns(self._segments, frequency, self._span, guards, self.tracks)
+        beside = guard_columns(space, frequency, self.span, guards, self.tracks)
         beside *= np.sqrt(self.unit_variance / 2)
         self.guards = beside.shape[1] // 2
         precision = np.float32 if settings.window <= _SHORT_SUM else float
-        self._columns = np.ascontiguousarray(np.hstack([tone, slope, beside]), precision)
+        columns = space.on_segments(np.hstack([tone, slope, beside]))
+        self._columns = np.ascontiguousarray(columns, precision)
 
     @property
     def if_hz(self) -> float:
@@ -116,7 +134,7 @@ class ToneModel:
         orders = np.array(self.spurs) / self.frequency
         harmonic = np.abs(orders - orders.round()) < 1e-9  # Those move with the tone.
         spurs = np.where(harmonic, orders.round() * frequency, self.spurs)
-        return ToneModel(self.settings, frequency, spurs.tolist())
+        return ToneModel(self.settings, frequency, spurs.tolist(), self.bands)
 
     def fit(self, channels: Sequence[np.ndarray]) -> tuple[Fit, np.ndarray]:
         """Fit each channel's (W, K) windows. Also return which of them reach the clip level."""
@@ -134,16 +152,36 @@ class ToneModel:
         return Fit(values), clipped
 
     def _project(self, windows: np.ndarray) -> np.ndarray:
-        shrunk = self._segments.shrink(windows).astype(self._columns.dtype, copy=False)
+        shrunk = self.space.segments.shrink(windows).astype(self._columns.dtype, copy=False)
         # A single row would take another BLAS routine, which rounds differently.
         parts = (shrunk if len(shrunk) > 1 else shrunk.repeat(2, axis=0)) @ self._columns
         return parts[: len(shrunk)].view(np.result_type(parts, np.complex64))
 
+    def residual(self, windows: np.ndarray) -> np.ndarray:
+        """Return (W, D): what the fitted terms leave of (W, K) windows, shrunk and whitened."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            shrunk = self.space.shrink(windows)
+            return shrunk - shrunk @ self.span @ self.span.T
+
+    def edge_power(self, windows: np.ndarray) -> np.ndarray:
+        """Return the power of the residual at each window's two ends, scaled as the guards' is.
+
+        Whatever leaks into the tone from other frequencies does so through the ends.
+        """
+        with np.errstate(invalid="ignore", over="ignore"):
+            edges = self.space.segments.shrink(windows) @ self._edges
+            return np.sum(edges**2, axis=1) * self.unit_variance / 4
+
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        decay = min(_EDGE_DECAY / self.settings.window, 1) / (2 * np.pi)
+        edges = self.space.tones(self.frequency + np.array([1j, -1j]) * decay)
+        edges -= self.span @ (self.span.T @ edges)
+        return self.space.on_segments(edges / np.linalg.norm(edges, axis=0))
+
     def background(self, windows: np.ndarray) -> np.ndarray:
         """Return the power that each window's guards would have without a step in the tone."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            shrunk = self._segments.shrink(windows).astype(float)
-            squares = (shrunk - shrunk @ self._span @ self._span.T) ** 2
+        squares = self.residual(windows) ** 2
         # A slow change shows in the lowest polynomials of each segment; the others hold noise.
         quartile = squares.shape[1] // 4
         return np.partition(squares, quartile)[:, quartile] / _QUARTILE_SQUARE * self.unit_variance

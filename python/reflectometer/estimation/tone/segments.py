@@ -8,6 +8,7 @@ the short vectors still cancels them exactly. Only this step runs at the sample 
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import comb
 
 _ORDERS = 4  # follows a guard tone to half a cycle a segment; 8 real columns suit BLAS
 _SHORTEST, _USUAL = 32, 256  # samples a segment
@@ -43,11 +44,14 @@ class Segments:
         return np.concatenate([head, tail], axis=1) if tail.size else head
 
     def tones(self, frequencies: np.ndarray) -> np.ndarray:
-        """Return (D, 2F): for each frequency, the shrunk tones of phasors 1 and i."""
+        """Return (D, 2F): for each frequency, the shrunk tones of phasors 1 and i.
+
+        A tone decays if its frequency has a positive imaginary part.
+        """
         starts, within, tail = self._parts(frequencies)
         return self._assemble([(starts, within)], tail)
 
-    def slope(self, frequency: float) -> np.ndarray:
+    def slope(self, frequency: complex) -> np.ndarray:
         """Return (D, 2): the same for a tone that grows from -1/2 to 1/2 over the window."""
         starts, within, tail = self._parts(np.array([frequency]))
         start_time = self._time(np.arange(self._count) * self._length)
@@ -55,6 +59,29 @@ class Segments:
         tail_time = self._time(np.arange(self._head, self.window))
         terms = [(starts * start_time, within), (starts, within * offset)]
         return self._assemble(terms, tail * tail_time)
+
+    def coarse_basis(self, frequency: float, pieces: int) -> np.ndarray:
+        """Return (D, M) orthonormal columns: the same basis, over at most so many segments."""
+        if not self._count:
+            return np.eye(self.size)
+        pieces = min(pieces, self._count)
+        starts, within, tail = self._parts(np.array([frequency]))
+        piece, order = np.divmod(np.arange(pieces * _ORDERS), _ORDERS)
+        segment = np.arange(self._count)[:, None]
+        inside = segment * pieces // self._count == piece
+        step = pieces / self._count  # a segment's length, in pieces
+        start_time = segment * step - piece - 0.5
+        offset = np.arange(self._length)[:, None] * step / self._length
+        terms = [  # (start_time + offset) ** order, by the binomial theorem
+            (
+                starts * inside * comb(order, k) * start_time ** np.maximum(order - k, 0),
+                within * offset**k,
+            )
+            for k in range(_ORDERS)
+        ]
+        tail_time = 0.5 + np.arange(len(tail))[:, None] * step / self._length
+        tails = tail * inside[-1] * tail_time**order
+        return np.linalg.qr(self._assemble(terms, tails))[0]
 
     def _time(self, samples: np.ndarray) -> np.ndarray:
         return (samples[:, None] - (self.window - 1) / 2) / self.window

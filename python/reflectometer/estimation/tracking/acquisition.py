@@ -11,7 +11,7 @@ from reflectometer.estimation.noise.inspection import inspect
 from reflectometer.estimation.noise.spectrum import LONGEST, Spectrum
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.tone.model import ToneModel
-from reflectometer.estimation.tracking.interference import with_spurs
+from reflectometer.estimation.tracking.interference import adapted
 from reflectometer.estimation.tracking.offset import clear_offset, offset_noise
 
 _REACH = 0.01  # how far a given IF may be off, as a share of itself
@@ -36,12 +36,12 @@ def acquire(
     spectrum = Spectrum(settings, windows)
     known = last or (settings.if_hz and settings.if_hz / settings.sample_rate)
     if known and not settings.track:
-        return with_spurs(ToneModel(settings, known), windows, spectrum)
+        return adapted(ToneModel(settings, known), windows, spectrum)
 
     model = None if known else _hopping(settings, windows, spectrum)
     if model is None and (start := _start(settings, spectrum, known, weakest)):
         model = refine(ToneModel(settings, start), windows)
-    if model is None or (cleaner := with_spurs(model, windows, spectrum)) is model:
+    if model is None or (cleaner := adapted(model, windows, spectrum)) is model:
         return model
     return refine(cleaner, windows)
 
@@ -79,7 +79,7 @@ def refine(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
     trial = model
     for length in lengths:
         if (fitting := replace(settings, window=length, bare=False)) != trial.settings:
-            trial = ToneModel(fitting, trial.frequency, trial.spurs)
+            trial = ToneModel(fitting, trial.frequency, trial.spurs, trial.bands)
         for _ in range(_STEPS):
             seen = inspect(trial, _recut(windows, length))
             if (moved := trial.retuned(clear_offset(trial, seen))) is trial:
@@ -91,7 +91,7 @@ def refine(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
         return model
     if trial.settings == settings:
         return trial
-    return ToneModel(settings, trial.frequency, trial.spurs)
+    return ToneModel(settings, trial.frequency, trial.spurs, trial.bands)
 
 
 def _recut(windows: list[np.ndarray], length: int) -> list[np.ndarray]:

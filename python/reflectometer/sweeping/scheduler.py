@@ -11,13 +11,16 @@ import numpy as np
 from reflectometer.core.flags import SPOILED, Flag
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points
+from reflectometer.estimation.dwell import NEGLIGIBLE
+from reflectometer.limits import MAX_WINDOW
+from reflectometer.sweeping.listening import Listening
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.windows import unmeasured
 
 MOST_FAULTS = 4
 _MOST_LOSSES = 8
-_UNUSUAL, _NEGLIGIBLE = 100, 1e-8  # noise power, against the neighbours' and against the tone's
-_LONGEST_WAIT = 2.0  # seconds to which the settling of a spoiled point may grow
+_UNUSUAL = 100  # times the neighbours' noise power
+_LONGEST_WAIT = 2.0  # seconds to which the settling of a spoiled point may grow, and its window
 
 
 @dataclass(order=True)
@@ -27,6 +30,9 @@ class Dwell:
     number: int  # counts on from sweep to sweep
     index: int = field(compare=False)  # in the plan
     faults: int = field(default=0, compare=False)  # its own window was spoiled
+    waits: int = field(default=0, compare=False)  # of those, by a load that may not have settled
+    stretch: int = field(default=1, compare=False)  # of its window, over the plan's
+    line: float | None = field(default=None, compare=False)  # for reversals of the tone to cancel
     losses: int = field(default=0, compare=False)  # its window could not be vouched for
     doubted: bool = field(default=False, compare=False)  # it was far noisier than its neighbours
 
@@ -35,7 +41,7 @@ class Dwell:
         return not (self.faults or self.losses)
 
 
-class Agenda:
+class PointScheduler:
     """Results leave in the plan's order, however often a point had to be measured."""
 
     def __init__(self, plan: Plan, first_id: int | None, sweeps: float) -> None:
@@ -49,7 +55,7 @@ class Agenda:
         self._released = 0
         self._noise: deque[float] = deque(maxlen=15)  # of the latest points, a sample
         self.silences = 0  # windows in a row without a tone
-        self.heard = False  # whether any window had one
+        self.tone_found = False  # whether any window had one
 
     @property
     def finished(self) -> bool:
@@ -74,10 +80,15 @@ class Agenda:
     def settling(self, dwell: Dwell) -> int:
         """Return the samples to wait. A spoiled point may be one whose load was still ringing."""
         usual = self.plan.settling_samples
-        if not dwell.faults:
+        if not dwell.waits:
             return usual
-        longer = max(usual, int(self.plan.windows[dwell.index]) // 4) * 3**dwell.faults
+        longer = max(usual, int(self.plan.windows[dwell.index]) // 4) * 4**dwell.waits
         return max(min(longer, round(_LONGEST_WAIT * self.plan.tuning.sample_rate)), usual)
+
+    def window(self, dwell: Dwell) -> int:
+        usual = int(self.plan.windows[dwell.index])
+        longest = min(round(_LONGEST_WAIT * self.plan.tuning.sample_rate), MAX_WINDOW)
+        return max(min(usual * dwell.stretch, longest), usual)
 
     def labels(self, dwells: list[Dwell]) -> np.ndarray:
         sweep, index = np.divmod([dwell.number for dwell in dwells], len(self.plan))
@@ -89,35 +100,54 @@ class Agenda:
             labels["sweep_count"] = len(self.plan)
         return labels
 
-    def judge(self, dwells: list[Dwell], phasors: Phasors, first_row: int) -> None:
+    def judge(self, dwells: list[Dwell], phasors: Phasors, heard: Listening | None) -> None:
         """Take the results of dwells that were vouched for together."""
-        flags = phasors.labels["flags"][first_row:][: len(dwells)]
-        spoiled = (flags & SPOILED).tolist()
-        odd = self._unusually_noisy(dwells, phasors.cov[first_row:][: len(dwells)])
+        flags = phasors.labels["flags"].tolist()
         self.silences = self.silences + 1 if flags[-1] & Flag.NO_SIGNAL.value else 0
-        self.heard = self.heard or not self.silences
+        self.tone_found = self.tone_found or not self.silences
         # A gap and a loss of equal length shift what lies between them, and leave the markers in
         # place. The gap shows as a spoiled window, so its neighbours are not trusted either.
-        suspect = odd or (len(dwells) > 1 and any(spoiled))
-        for row, (dwell, fault) in enumerate(zip(dwells, spoiled, strict=True), first_row):
-            dwell.faults += bool(fault)
+        gaps = [bits & SPOILED and not bits & Flag.INTERFERENCE for bits in flags]
+        suspect = self._unusually_noisy(dwells, phasors) or (len(dwells) > 1 and any(gaps))
+        for row, (dwell, bits) in enumerate(zip(dwells, flags, strict=True)):
+            dwell.faults += bool(bits & SPOILED)
             dwell.losses += suspect
-            if suspect or (fault and dwell.faults < MOST_FAULTS):
+            if suspect or (bits & SPOILED and dwell.faults < MOST_FAULTS):
+                self._remedy(dwell, bits, heard)
                 heapq.heappush(self._again, dwell)
             else:
                 self._waiting[dwell.number] = (phasors, row)
 
-    def _unusually_noisy(self, dwells: list[Dwell], cov: np.ndarray) -> bool:
+    def _remedy(self, dwell: Dwell, flags: int, heard: Listening | None) -> None:
+        """Ringing decays, so wait. A line is steady: resolve it, or else reverse the tone."""
+        if heard and flags & Flag.INTERFERENCE:
+            tone = self.plan.if_hz[dwell.index] / self.plan.tuning.sample_rate
+            line = heard.line_at(tone, self.window(dwell))
+            if line is None or dwell.line is not None:
+                dwell.stretch *= 2 if dwell.stretch == 1 and self.plan.tuning.if_hz is None else 4
+            dwell.line = line
+            dwell.waits += bool(flags & Flag.GLITCH)
+        elif flags & SPOILED:
+            dwell.waits += 1
+            dwell.stretch *= 2 if flags & Flag.GLITCH else 1  # to tell the ringing from the tone
+
+    def _unusually_noisy(self, dwells: list[Dwell], phasors: Phasors) -> bool:
         """A short window cannot tell a step from noise, but its neighbours can. One more try."""
-        windows = self.plan.windows[[dwell.index for dwell in dwells]]
-        densities = (np.einsum("wnii->w", cov) * windows).tolist()
-        self._noise.extend(densities)
-        usual = max(statistics.median_low(self._noise), _NEGLIGIBLE * self.plan.level**2)
-        odd = False
-        for dwell, density in zip(dwells, densities, strict=True):
-            if density > _UNUSUAL * usual and not dwell.doubted:
-                odd = dwell.doubted = True
-        return odd
+        variance = np.einsum("wnii->w", phasors.cov)
+        densities = variance * [self.window(dwell) for dwell in dwells]
+        self._noise.extend(densities.tolist())
+        unusual = densities > _UNUSUAL * statistics.median_low(self._noise)
+        unusual &= variance > NEGLIGIBLE * self.plan.level**2
+        unusual &= phasors.labels["flags"] & Flag.INTERFERENCE.value == 0
+        odd = [dwell for dwell, it in zip(dwells, unusual, strict=True) if it and not dwell.doubted]
+        for dwell in odd:
+            dwell.doubted = True
+        return bool(odd)
+
+    def put_back(self, dwells: list[Dwell]) -> None:
+        """Take back dwells through no fault of theirs."""
+        for dwell in dwells:
+            heapq.heappush(self._again, dwell)
 
     def lose(self, dwells: list[Dwell]) -> None:
         """Take back dwells whose samples cannot be told."""

@@ -1,0 +1,92 @@
+"""What the inputs hear while the tone is off. Frequencies are in cycles a sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from reflectometer.estimation.noise.spectrum import Spectrum
+from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.tone.terms import distance
+from reflectometer.estimation.tone.weighting import Band
+
+_NOISE_BANDWIDTH = 2.31  # bins, of the spectrum's taper
+_LOBE = 5  # bins from the middle of a line to its edge
+_BUSY = 25  # times the median density: noise gets there once in 10^7 bins
+_NEAR = 8  # bins of a point's window. Further off, the weighting costs next to nothing.
+_WANDER = 5e-4  # of the mains frequency, either way
+_MOST_LINES = 24
+_NOTICEABLE = 0.01  # of the tone's variance
+
+
+class Listening:
+    """`silences` are equally long (N, L) stretches. In `audio` the noise may rise towards DC."""
+
+    def __init__(
+        self, settings: SignalSettings, silences: Sequence[np.ndarray], audio: bool
+    ) -> None:
+        self._settings, self._audio, self._shape = settings, audio, (len(silences), -1)
+        self._spectrum = spectrum = Spectrum(settings, np.concatenate(silences))
+        self._length = length = spectrum.length
+        self._snr = (spectrum.density / spectrum.floor).max(axis=0)
+        self._snr[np.abs(spectrum.grid) * length < _LOBE] = 0  # DC, and its drift
+
+        away = np.abs(spectrum.frequency) * length > _LOBE
+        self._lines, snr = spectrum.frequency[away], (spectrum.power / spectrum.floor)[:, away]
+        snr = snr.max(axis=0)
+        self._energy = snr * np.log(2) * _NOISE_BANDWIDTH / length  # over the noise's density
+        # How far a line may be from where it was heard: interpolation, noise, and the mains.
+        self._reach = (0.003 + 2 / np.sqrt(snr)) / length + audio * _WANDER * self._lines
+
+    def lines(self, frequency: float, window: int, period: int = 0) -> tuple[Band, ...]:
+        """Return the lines that would leak into a window, or into reversals `period` apart."""
+        energy = self._energy
+        if period:
+            turns = np.abs((self._lines * period + 0.5) % 1 - 0.5) + self._reach * period / 2
+            energy = energy * np.sin(np.pi * np.minimum(turns, 0.5)) ** 8
+        leak = energy * window / np.maximum(np.pi * self._bins_from(frequency, window), 1) ** 2
+        chosen = [line for line in np.argsort(-leak)[:_MOST_LINES] if leak[line] > _NOTICEABLE]
+        return tuple(
+            Band(line - reach, line + reach, each / (2 * reach))
+            for line, reach, each in zip(
+                self._lines[chosen], self._reach[chosen], energy[chosen], strict=True
+            )
+        )
+
+    def line_at(self, frequency: float, window: int) -> float | None:
+        """Return the strongest line that a window cannot tell from this frequency."""
+        close = np.flatnonzero(self._bins_from(frequency, window) < 0.3)
+        return float(self._lines[close[0]]) if len(close) else None
+
+    def spoils(self, frequency: float, window: int, variance: np.ndarray) -> bool:
+        """Return whether something near is to blame for each channel's variance being this high.
+
+        The variance is to be given divided by the cost that is put up with.
+        """
+        grid = self._spectrum.grid
+        apart = distance(grid, frequency, self._settings.complex_input)
+        near = apart <= _NEAR / window + 1 / self._length
+        if not (self._snr[near] > _BUSY).any():
+            return False
+        floor = self._spectrum.floor[:, 0]
+        if self._audio:
+            around = apart < frequency / 2 + 8 * _LOBE / self._length
+            floor = np.maximum(floor, np.median(self._spectrum.density[:, around], axis=1))
+        quiet = floor.reshape(self._shape).max(axis=0) / np.log(2) / _NOISE_BANDWIDTH
+        return not (variance <= quiet * self._length / window).all()
+
+    def signals(self) -> list[tuple[float, float, float]]:
+        """Return the frequency, width and squared amplitude of each thing that stands out."""
+        if not (busy := self._snr > _BUSY).any():
+            return []
+        grid, found = self._spectrum.grid, []
+        stretches = ndimage.label(ndimage.binary_closing(busy, np.ones(_LOBE)))[0]
+        for (bins,) in ndimage.find_objects(stretches):
+            density = self._spectrum.density[:, bins]
+            density = density[density.sum(axis=1).argmax()]
+            total = density.sum() * (grid[1] - grid[0]) * self._length / _NOISE_BANDWIDTH
+            found.append((np.average(grid[bins], weights=density), np.ptp(grid[bins]), total))
+        return found
+
+    def _bins_from(self, frequency: float, window: int) -> np.ndarray:
+        return distance(self._lines, frequency, self._settings.complex_input) * window
