@@ -3,12 +3,15 @@
 import os
 import resource
 import signal
+import time
 from functools import partial
 from pathlib import Path
 
 import pytest
 
-from reflectometer.formats.recordings import open_recording
+from reflectometer import ReflectometerError
+from reflectometer.cli.measure import measure
+from reflectometer.formats.recordings import SigmfWriter, open_recording
 from support.streaming import ANY_PORT, strict_json
 
 ENDLESS = ["measure", "sim:75ohm", "--window", "480", "--json"]
@@ -46,8 +49,20 @@ def test_kill_leaves_the_old_result_and_a_readable_log_and_recording(start, tmp_
     process = after_three_points(start(*ENDLESS, "--out", "log.jsonl", "--record", "kept"))
     process.kill(), process.wait()
     assert (tmp_path / "log.jsonl").read_text() == "old"
-    assert len(whole_lines(tmp_path / "log.partial.jsonl")) >= 3
-    assert open_recording(tmp_path / "kept").total_samples >= 480
+    logged = len(whole_lines(tmp_path / "log.partial.jsonl"))
+    assert logged >= 3 and open_recording(tmp_path / "kept").total_samples >= 480 * logged
+
+
+def test_no_point_is_shown_before_its_samples_are_recorded(tmp_path, monkeypatch, capsys):
+    def write(writer, chunks):
+        time.sleep(0.2)  # A slow disk. However long it takes, nothing may come out meanwhile.
+        raise ReflectometerError("the disk is gone")
+
+    monkeypatch.setattr(SigmfWriter, "write", write)
+    with pytest.raises(ReflectometerError, match="the disk is gone"):
+        arguments = [*ENDLESS[1:], "--samples", "4800", "--record", str(tmp_path / "kept")]
+        measure.main(arguments, standalone_mode=False)
+    assert capsys.readouterr().out == ""
 
 
 @pytest.mark.parametrize("command", ["measure", "demod"])
@@ -73,7 +88,8 @@ def test_ctrl_c_ends_the_wait_for_subscribers(start):
 
 
 def test_a_block_that_fails_fails_the_command(start, tmp_path):
-    process = after_three_points(start(*ENDLESS, "--record", "kept"))
+    no_cache = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # Python would keep half a file.
+    process = after_three_points(start(*ENDLESS, "--record", "kept", env=no_cache))
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (1, 1))  # The disk is full.
     told = process.communicate()[1]
     assert process.returncode == 1 and "Traceback" not in told

@@ -38,7 +38,6 @@ class Feed:
         self._kind = np.complex64 if source.complex_input else np.float32
         self._ports = [(source.block, channel) for channel in range(source.channels)]
         self.writer: SigmfWriter | None = None
-        self._sinks: list[Any] = []
         skip = options.skip
         if source.recording and not record:
             source.block.set_skip(skip)
@@ -58,9 +57,8 @@ class Feed:
         """
         from reflectometer.blocks.running import run
 
-        sinks = [sink, *self._sinks]
         try:
-            run(self._flowgraph, lambda: all(one.ended for one in sinks) or until())
+            run(self._flowgraph, lambda: sink.ended or until())
             if not until():
                 self._source.check_end()
         except KeyboardInterrupt:
@@ -86,7 +84,7 @@ class Feed:
             self._ports[channel] = (block, 0)
 
     def _record(self, path: str) -> None:
-        from reflectometer.blocks.callback_sink import CallbackSink
+        from reflectometer.blocks.recorder import Recorder
 
         source = self._source
         self.writer = SigmfWriter(
@@ -104,5 +102,8 @@ class Feed:
         data = self.writer.data_path
         if source.recording and data.exists() and any(map(data.samefile, source.recording.files)):
             raise ReflectometerError(f"--record would overwrite {data} while it is being read")
-        self._sinks.append(CallbackSink([self._kind] * source.channels, self.writer.write))
-        self._connect(self._sinks[-1])
+        recorder = Recorder([self._kind] * source.channels, self.writer.write)
+        self._connect(recorder)
+        self._ports = [(recorder, channel) for channel in range(source.channels)]
+        for _, channel in self._ports:
+            recorder.set_min_output_buffer(channel, _BUFFER)
