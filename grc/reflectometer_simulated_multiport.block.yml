@@ -39,6 +39,13 @@ parameters:
    hide: "${ 'part' if stimulus == 'True' else 'all' }"}
 - {id: settling, label: Settling (s), category: Impairments, dtype: real, default: '0', hide: part}
 - {id: seed, label: Seed, category: Impairments, dtype: int, default: '0', hide: part}
+- {id: stations, label: Stations, category: Interference, dtype: string, default: '', hide: part}
+- {id: hum, label: Hum, category: Interference, dtype: raw, default: '0', hide: part}
+- {id: mains, label: Mains (Hz), category: Interference, dtype: real, default: '50', hide: part}
+- {id: rumble, label: Rumble, category: Interference, dtype: raw, default: '0', hide: part}
+- {id: impulses, label: Impulses, category: Interference, dtype: raw, default: '0', hide: part}
+- {id: impulse_rate, label: Impulses a Second, category: Interference, dtype: real, default: '10',
+   hide: part}
 
 inputs:
 - {label: stimulus, domain: stream, dtype: complex, hide: "${ stimulus == 'False' }"}
@@ -53,7 +60,7 @@ asserts:
 - ${ sample_rate > 0 }
 - ${ stimulus == 'True' or 0 < abs(if_hz) < sample_rate / 2 }
 - ${ taps != 'gains' or len(reflected) == len(incident) == channels }
-- ${ min(level, frequency_hz, phase_noise, clip, delay, settling, seed) >= 0 }
+- ${ min(level, frequency_hz, phase_noise, clip, delay, settling, seed, mains, impulse_rate) >= 0 }
 - ${ 0 <= bits <= 32 }
 
 templates:
@@ -65,13 +72,16 @@ templates:
         frequency_hz=${frequency_hz}, level=${level}, stimulus=${stimulus}, real_time=${real_time},
         noise=(${noise}), dc=(${dc}), harmonics=(${harmonics}), iq_imbalance=(${iq_imbalance}),
         if_error=${if_error}, phase_noise=${phase_noise}, bits=${bits}, clip=${clip},
-        delay=${delay}, settling=${settling}, seed=${seed})
+        delay=${delay}, settling=${settling}, seed=${seed},
+        stations=${stations}, hum=(${hum}), mains=${mains}, rumble=(${rumble}),
+        impulses=(${impulses}), impulse_rate=${impulse_rate})
   callbacks:
   - set_load(${load})
   - set_if_hz(${if_hz})
   - set_frequency_hz(${frequency_hz})
   - set_level(${level})
   - set_impairments(noise=(${noise}), dc=(${dc}), harmonics=(${harmonics}), iq_imbalance=(${iq_imbalance}), if_error=${if_error}, phase_noise=${phase_noise}, bits=${bits}, clip=${clip}, settling=${settling})
+  - set_impairments(stations=${stations}, hum=(${hum}), mains=${mains}, rumble=(${rumble}), impulses=(${impulses}), impulse_rate=${impulse_rate})
 
 documentation: |-
   Stands in for the hardware: a source, a load, and taps between them that are sampled together.
@@ -86,7 +96,7 @@ documentation: |-
     tap: the samples of each tap, at the IF.
 
   Parameters:
-    Load: short, open, load, antenna or speaker; a rho (0.3+0.2j); an impedance (30+40johm); a circuit (36ohm+10uH+12pF, 1kohm//10pF); any of these behind a line (75ohm@5m/0.66/0.4dB); or a Touchstone file.
+    Load: short, open, load, antenna or speaker; a rho (0.3+0.2j); an impedance (30+40johm); a circuit (36ohm+10uH+12pF, 1kohm//10pF); any of these behind a line (75ohm@5m/0.66/0.4dB); or a Touchstone file. A circuit rings after each step, as the real one would.
     Tap Network: unequal (any number of taps); a front end such as coupler, bridge or series:100; or gains, to give Reflected Gains and Incident Gains.
     IF, Frequency, Level: the own tone as the taps put it out, as the load sees it, and its amplitude as a fraction of full scale.
     Real Time: keep to the sample rate, as a Throttle would.
@@ -96,5 +106,7 @@ documentation: |-
     Bits, Clip At: the converter. 0 turns either off.
     Delay: from the stimulus and from a retune to the outputs.
     Settling: how long the taps take to follow a new frequency or load.
+    Stations: what the load receives, as in 14.21M/0.5/am, 14.19M/0.1: each one's radio frequency, its amplitude in the reflected wave, and carrier, am, fm or keyed.
+    Hum, Rumble, Impulses: one value, or a list with one for each tap. They are the amplitude at the Mains frequency, which comes with harmonics; the rms of noise below 80 Hz; and the height of clicks.
 
 file_format: 1

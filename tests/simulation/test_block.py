@@ -79,6 +79,18 @@ def test_a_spec_takes_a_load_lists_switches_and_units():
     }
 
 
+def test_a_spec_takes_several_stations():
+    arguments = parse_spec("sim:stations=14.21 MHz/0.5/AM,14.19M/0.1,hum=0.01,0,impulse-rate=3")
+    assert arguments == {
+        "stations": "14.21 MHz/0.5/AM,14.19M/0.1",
+        "hum": [0.01, 0],
+        "impulse_rate": 3,
+    }
+    assert (
+        samples(SimulatedMultiport(2, complex_output=True, level=0, **arguments), 100).std() > 0.1
+    )
+
+
 def test_a_misspelled_key_is_refused_with_the_right_one():
     with pytest.raises(ReflectometerError, match="did you mean noise"):
         parse_spec("sim:nosie=0.1")

@@ -3,7 +3,7 @@ import pytest
 
 from reflectometer import Calibration, ReflectometerError
 from reflectometer.simulation.impairments import Impairments
-from reflectometer.simulation.loads import Fixed
+from reflectometer.simulation.loads import Fixed, parse_load
 from reflectometer.simulation.multiport import Multiport, Tone
 from reflectometer.simulation.oscillator import oscillate
 from reflectometer.simulation.taps import unequal_taps
@@ -20,6 +20,11 @@ EVERYTHING = {
     "phase_noise": 0.1,
     "delay": 0.011,
     "settling": 0.004,
+    "stations": "3k/0.1, 22k/0.1/am, 30k/0.1/fm, 9k/0.1/keyed",
+    "hum": 0.01,
+    "rumble": [0.01, 0, 0.02],
+    "impulses": 0.1,
+    "impulse_rate": 500,
 }
 
 
@@ -71,6 +76,60 @@ def test_phase_noise_is_a_random_walk_that_all_channels_share():
     assert reflected / incident == pytest.approx(0.3j, abs=1e-6)
 
 
+def heard(**impairments):
+    """One second of the reflected channel, with the oscillator at 999 kHz and the tone off."""
+    return multiport(**impairments).play(Tone(1e3, 0, 1e6), 48000)[0]
+
+
+def test_a_station_is_a_reflected_wave_that_moves_with_the_oscillator_and_leaves_the_passband():
+    taps = unequal_taps(3)
+    instrument = multiport(taps=taps, stations="7.01M/0.2", harmonics=[0.1])
+    for index, lo_hz in enumerate([7e6, 7.025e6, 7.04e6]):
+        instrument.retune(lo_hz, offset=100 * index)
+    samples = instrument.follow(np.zeros(317, np.complex64))
+    waves = (samples[:, 17:] / taps.gains_at().reflected[:, None]).reshape(3, 3, 100)
+    for step, hz in enumerate([10e3, -15e3]):
+        line = waves[0, step, 0] * np.exp(2j * np.pi * hz * np.arange(100) / RATE)
+        assert waves[:, step] == pytest.approx(np.tile(line, (3, 1)), abs=1e-6)
+        assert abs(line[0]) == pytest.approx(0.2, abs=1e-6)
+    assert not waves[:, 2].any()
+
+
+def test_am_and_keying_move_only_the_amplitude_and_fm_only_the_frequency():
+    am, keyed = (heard(stations=f"999k/0.2/{kind}") for kind in ("am", "keyed"))
+    assert abs((am / am.mean()).imag).max() < 1e-5
+    assert (abs(am.mean()), am.std()) == pytest.approx((0.2, 0.05), rel=0.05)
+    assert (abs(keyed).min(), abs(keyed).max()) == pytest.approx((0, 0.2))
+    assert abs(np.diff(keyed)).max() == pytest.approx(0.2 * np.pi / 2 / 240, rel=1e-3)
+
+    fast = Multiport(
+        COUPLER, Fixed(0), 1e6, complex_output=True, impairments=Impairments(0, stations="1M/.2/fm")
+    )
+    fm = fast.play(Tone(1e5, 0, 1e6), 200_000)[0]
+    hz = np.angle(fm[1:] / fm[:-1]) * 1e6 / (2 * np.pi)
+    assert abs(abs(fm) - 0.2).max() < 1e-6
+    assert (hz.mean(), hz.std()) == pytest.approx((1e5, 19e3), rel=0.1)
+
+
+@pytest.mark.parametrize("kind", ["am", "fm", "keyed"])
+def test_a_station_beyond_the_passband_leaves_no_alias(kind):
+    assert not heard(stations=f"1.2M/0.5/{kind}").any()
+
+
+def test_hum_rumble_and_impulses_have_their_stated_size():
+    hum = 2 * abs(np.fft.rfft(heard(iq=False, hum=0.06, mains=60))) / 48000
+    assert hum[[60, 120, 180, 900, 50]] == pytest.approx([0.06, 0.03, 0.02, 0.004, 0], abs=1e-6)
+
+    rumble = heard(iq=False, rumble=[0.1, 0])
+    assert rumble.std() == pytest.approx(0.1, rel=5 / np.sqrt(2 * 160))  # 160 independent values
+    power = abs(np.fft.rfft(rumble * np.hanning(48000))) ** 2
+    assert power[160:].sum() < 0.01 * power.sum()
+
+    clicks = heard(iq=False, impulses=0.5, impulse_rate=400)
+    assert set(clicks) == {-0.5, 0, 0.5}
+    assert np.count_nonzero(clicks) == pytest.approx(400, abs=5 * np.sqrt(400))
+
+
 def test_the_converter_rounds_and_saturates():
     samples = multiport(iq=False, bits=4, clip=0.375).play(TONE, 48)[1]
     assert sorted(set(samples * 8)) == [-3, -2, -1, 0, 1, 2, 3]
@@ -99,20 +158,26 @@ def test_a_retune_arrives_late_settles_and_turns_the_phase():
 
 
 @pytest.mark.parametrize("iq", [False, True])
-def test_samples_depend_on_the_seed_and_not_on_how_the_stream_is_cut(iq):
+@pytest.mark.parametrize("load", [telltale, parse_load("speaker")])
+def test_samples_depend_on_the_seed_and_not_on_how_the_stream_is_cut(load, iq):
     def run(cuts, seed):
-        instrument = multiport(telltale, unequal_taps(3), iq, seed=seed, **EVERYTHING)
+        instrument = multiport(load, unequal_taps(3), iq, seed=seed, **EVERYTHING)
         instrument.retune(20e3, offset=1500)
         pieces = np.split(steps(500, 900, 12000), cuts)
         return np.hstack([instrument.follow(piece) for piece in pieces])
 
-    cuts = np.sort(np.random.default_rng(1).integers(0, 3000, 400))
-    assert run(cuts, seed=7) == pytest.approx(run([], seed=7), abs=1e-6)
-    assert run([], seed=8) != pytest.approx(run([], seed=7), abs=1e-2)
+    cuts = np.random.default_rng(1).integers(0, 3000, 100)
+    cuts = np.sort([*cuts, 0, *range(1520, 1540), *range(2025, 2031)])  # a step, the retune
+    whole = run([], seed=7)
+    assert abs(run(cuts, seed=7) - whole).max() < 8 * np.finfo(np.float32).eps
+    assert abs(run([], seed=8) - whole).max() > 1e-2
 
 
 @pytest.mark.parametrize(
-    "bad", [{"noise": -1}, {"noise": [1, 2, 3]}, {"dc": "x"}, {"bits": 1.5}, {"delay": 1e9}]
+    "bad",
+    [{"noise": -1}, {"noise": [1, 2, 3]}, {"dc": "x"}, {"bits": 1.5}, {"delay": 1e9}]
+    + [{"hum": [1, 2, 3]}, {"rumble": -1}, {"mains": "x"}]
+    + [{"stations": text} for text in ("7M", "7M/-1", "7M/nan", "7M/1/ssb", "7M/1/am/2", 5)],
 )
 def test_impossible_impairments_are_refused_by_name(bad):
     with pytest.raises(ReflectometerError, match=next(iter(bad))):

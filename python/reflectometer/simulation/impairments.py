@@ -7,11 +7,14 @@ import numpy as np
 
 from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import whole_number
+from reflectometer.simulation.pickup import Pickup
+from reflectometer.simulation.stations import Station, as_stations
 
 PerChannel = complex | Sequence[complex]  # one value for all channels, or one for each
 
 _MAY_BE_COMPLEX = ("dc", "iq_imbalance", "harmonics")
-_MAY_BE_LISTS = ("noise", *_MAY_BE_COMPLEX)
+_PICKED_UP = ("hum", "rumble", "impulses")
+_MAY_BE_LISTS = ("noise", *_PICKED_UP, *_MAY_BE_COMPLEX)
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,19 @@ class Impairments:
     retune_delay: float | None = None  # from a retune to its effect; None for the same as `delay`
     settling: float = 0.0  # how long the taps take to follow a new frequency or load
     seed: int = 0
+    stations: str | Sequence[str | Station] = ()  # that the load receives, as in "14.21M/0.5/am"
+    hum: PerChannel = 0.0  # amplitude at the mains frequency
+    mains: float = 50.0  # Hz
+    rumble: PerChannel = 0.0  # rms
+    impulses: PerChannel = 0.0  # their height
+    impulse_rate: float = 10.0  # how many come in a second, on average
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if not (field.name == "retune_delay" and value is None):
+            if field.name != "stations" and not (field.name == "retune_delay" and value is None):
                 _check(field.name, value)
+        object.__setattr__(self, "stations", as_stations(self.stations))
         object.__setattr__(self, "bits", whole_number(self.bits, "bits", 0, 32))
         object.__setattr__(self, "seed", whole_number(self.seed, "the seed", 0, 2**53))
 
@@ -53,15 +63,21 @@ def _check(name: str, value: object) -> None:
 class Converters:
     """The receivers: from each tap's ideal, complex signal to its samples."""
 
-    def __init__(self, channels: int, complex_output: bool, impairments: Impairments) -> None:
+    def __init__(
+        self, channels: int, sample_rate: float, complex_output: bool, impairments: Impairments
+    ) -> None:
         self._channels, self._complex = channels, complex_output
         self._random = np.random.default_rng([impairments.seed, 0])
+        self._pickup = Pickup(sample_rate, impairments.seed)
         self.impair(impairments)
 
     def impair(self, impairments: Impairments) -> None:
-        noise, dc, image = (
+        noise, dc, image, *picked_up = (
             self._per_channel(name, getattr(impairments, name))
-            for name in ("noise", "dc", "iq_imbalance")
+            for name in ("noise", "dc", "iq_imbalance", *_PICKED_UP)
+        )
+        self._hum, self._rumble, self._impulses = (
+            sizes.real if sizes.any() else None for sizes in picked_up
         )
         self._noise, self._dc, self._image = noise.real.astype(np.float32), dc, image
         self._impairments = impairments
@@ -75,10 +91,12 @@ class Converters:
             )
         return values
 
-    def convert(self, signal: np.ndarray) -> np.ndarray:
-        """Turn (N, n) ideal signals into float32 or complex64 samples."""
-        signal = self._distort(signal)
+    def convert(self, tone: np.ndarray, stations: np.ndarray | None, first: int) -> np.ndarray:
+        """Turn (N, n) ideal signals, from index `first` on, into float32 or complex64 samples."""
+        signal = self._distort(tone, stations)
         samples = signal.astype(np.complex64) if self._complex else signal.real.astype(np.float32)
+        if samples.size:
+            self._pick_up(samples, first)
         if self._noise.any():
             # Drawn instant by instant, so that it does not matter where the stream is cut.
             shape = (signal.shape[1], self._channels * (2 if self._complex else 1))
@@ -92,13 +110,24 @@ class Converters:
             np.clip(parts, -clip, clip, out=parts)
         return samples
 
-    def _distort(self, signal: np.ndarray) -> np.ndarray:
+    def _pick_up(self, samples: np.ndarray, first: int) -> None:
+        count = samples.shape[1]
+        if self._hum is not None:
+            samples += self._hum * self._pickup.hum(self._impairments.mains, first, count)
+        if self._rumble is not None:
+            samples += self._rumble * self._pickup.rumble(count)
+        if self._impulses is not None:
+            samples += self._impulses * self._pickup.impulses(self._impairments.impulse_rate, count)
+
+    def _distort(self, signal: np.ndarray, stations: np.ndarray | None) -> np.ndarray:
         harmonics = np.atleast_1d(np.asarray(self._impairments.harmonics))
         if harmonics.any():
             turn, overtone = np.exp(1j * np.angle(signal)), signal
             for fraction in harmonics:
                 overtone = overtone * turn
                 signal = signal + fraction * overtone
+        if stations is not None:
+            signal = signal + stations
         if self._complex and self._image.any():
             signal = signal + self._image * signal.conj()
         return signal + self._dc if self._dc.any() else signal

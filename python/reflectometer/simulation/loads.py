@@ -52,6 +52,23 @@ class Circuit:
         z = sum(1 / sum(admittance(*part) for part in group) for group in self.groups)
         return rho_of(z, Z0)
 
+    def poles_and_residues(self, z0: float) -> tuple[np.ndarray, np.ndarray]:
+        above, below = np.zeros(1), np.ones(1)  # The impedance, as a ratio of polynomials in s.
+        for group in self.groups:
+            # s Y = C s^2 + s / R + 1 / L
+            s_y = [
+                sum(value.real**power for value, unit in group if unit == wanted)
+                for wanted, power in (("F", 1), ("ohm", -1), ("H", -1))
+            ]
+            above = np.polyadd(np.polymul(above, s_y), np.polymul(below, [1, 0]))
+            below = np.polymul(below, s_y)
+        denominator = np.trim_zeros(np.polyadd(above, z0 * below), "f")
+        roots = np.roots(denominator).astype(complex)
+        roots += 1e-7 * roots.real * np.arange(len(roots))  # Parts a critically damped pair.
+        decaying = np.flatnonzero(roots.real < 0)  # The rest cancel against zeros.
+        slopes = [denominator[0] * np.prod(roots[k] - np.delete(roots, k)) for k in decaying]
+        return roots[decaying], np.polyval(np.polysub(above, z0 * below), roots[decaying]) / slopes
+
 
 @dataclass(frozen=True)
 class BehindLine:
@@ -71,10 +88,23 @@ class BehindLine:
             )
 
     def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
+        far, _ = rereference(self.load(frequency_hz), Z0, self.z0)
+        return rereference(far * self.round_trip(frequency_hz), self.z0, Z0)[0]
+
+    def round_trip(self, frequency_hz: np.ndarray) -> np.ndarray:
         delay = self.length_m / (self.velocity_factor * _LIGHT_SPEED)
         one_way = _NEPERS_PER_DB * self.loss_db + 2j * np.pi * np.asarray(frequency_hz) * delay
-        far, _ = rereference(self.load(frequency_hz), Z0, self.z0)
-        return rereference(far * np.exp(-2 * one_way), self.z0, Z0)[0]
+        return np.exp(-2 * one_way)
+
+
+def poles_and_residues(load: Load, z0: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return those of rho(s) against `z0`, in 1/s: of a circuit, also behind a matched line."""
+    if isinstance(load, Circuit):
+        return load.poles_and_residues(z0)
+    if isinstance(load, BehindLine) and load.z0 == z0:
+        poles, residues = poles_and_residues(load.load, z0)
+        return poles, residues * load.round_trip(poles.imag / (2 * np.pi))
+    return np.zeros(0, complex), np.zeros(0, complex)
 
 
 def tabulated(frequency_hz: ArrayLike, rho: ArrayLike, z0: ArrayLike = Z0) -> Load:

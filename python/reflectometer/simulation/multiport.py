@@ -4,7 +4,9 @@ import bisect
 import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from reflectometer.errors import ReflectometerError
 from reflectometer.simulation.impairments import Converters, Impairments
 from reflectometer.simulation.loads import Z0, Load
 from reflectometer.simulation.oscillator import oscillate
+from reflectometer.simulation.ringing import Ringing
+from reflectometer.simulation.stations import as_stations
 from reflectometer.simulation.stimulus_input import StimulusInput
 
 _MAX_DELAY = 2**26  # samples
@@ -32,6 +36,17 @@ class Tone:
             value = getattr(self, name)
             if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
                 raise ReflectometerError(f"the simulator's {name} must be 0 or more, not {value!r}")
+
+
+class _Tuning(NamedTuple):
+    """What holds from one change of the tone, the oscillator or the load to the next."""
+
+    lo_hz: float
+    cycles: float  # of the tone, per sample
+    lo_turn: complex
+    z0: float
+    reflected: np.ndarray  # (N, 1): the taps' gains A
+    gains: np.ndarray  # A rho + B: what each tap reads for a steady incident wave of 1
 
 
 class Multiport:
@@ -58,7 +73,8 @@ class Multiport:
             )
         self.sample = 0  # index of the next output sample
         self._input = StimulusInput(round(impairments.delay * sample_rate))
-        self._converters = Converters(taps.channels, complex_output, impairments)
+        self._converters = Converters(taps.channels, sample_rate, complex_output, impairments)
+        self._ringing, self._seed = Ringing(sample_rate), impairments.seed
         self._walk, self._jumps = (np.random.default_rng([impairments.seed, n]) for n in (1, 2))
         self._wander, self._lo_turn = 0.0, 1 + 0j
         self._lo_hz, self._cycles = lo_hz, 0.0
@@ -86,39 +102,44 @@ class Multiport:
         cycles, lo_hz = tone.if_hz / self.sample_rate, tone.frequency_hz - tone.if_hz
         self._stale |= (cycles, lo_hz) != (self._cycles, self._lo_hz)
         self._cycles, self._lo_hz = cycles, lo_hz
-        return self._respond(oscillate(cycles, self.sample, count, tone.level), [])
+        return self._respond(oscillate(cycles, self.sample, count, tone.level), [], steady=True)
 
     def follow(self, stimulus: np.ndarray) -> np.ndarray:
         """Return the next (N, n) samples, with a complex stimulus as the source."""
         return self._respond(*self._input.process(stimulus))
 
-    def _respond(self, source: np.ndarray, tones: list[tuple[int, float]]) -> np.ndarray:
-        count = len(source)
+    def _respond(
+        self, source: np.ndarray, tones: list[tuple[int, float]], *, steady: bool = False
+    ) -> np.ndarray:
+        count, first = len(source), self.sample
         signal = np.empty((self.taps.channels, count), np.complex64)
+        stations = np.empty_like(signal) if self.impairments.stations else None
+        source = source.astype(np.complex64, copy=False)
+        tunings = self._tunings(count, tones) if count else {}
+        for start, stop in pairwise(sorted({0, *tunings, count})):
+            if start in tunings:
+                self._tune(tunings[start])
+            self._fill(signal[:, start:stop], source[start:stop], steady)
+            if stations is not None:
+                stations[:, start:stop] = self._tuning.reflected * self._receive(stop - start)
+            self.sample += stop - start
         if count:
-            source = self._disturb(source).astype(np.complex64, copy=False)
-            changes = self._changes(count, tones)
-            edges = [*(index for index, _ in changes), count]
-            self._fill(signal, source, 0, edges[0])
-            for (start, gains), stop in zip(changes, edges[1:], strict=True):
-                self._old_gains, self._gains = self._gains, gains
-                self._changed_at = self.sample + start if self._old_gains.any() else -math.inf
-                self._fill(signal, source, start, stop)
-        self.sample += count
-        return self._converters.convert(signal)
+            self._disturb(signal, first)
+        return self._converters.convert(signal, stations, first)
 
-    def _disturb(self, source: np.ndarray) -> np.ndarray:
+    def _disturb(self, signal: np.ndarray, first: int) -> None:
         if_error, phase_noise = self.impairments.if_error, self.impairments.phase_noise
+        count = signal.shape[1]
         if if_error:
-            source = source * oscillate(if_error / self.sample_rate, self.sample, len(source))
+            signal *= oscillate(if_error / self.sample_rate, first, count).astype(np.complex64)
         if phase_noise:
-            steps = self._walk.normal(0, phase_noise / math.sqrt(self.sample_rate), len(source))
+            steps = self._walk.normal(0, phase_noise / math.sqrt(self.sample_rate), count)
             phase = np.cumsum(np.append(self._wander, steps))[1:]
-            source, self._wander = source * np.exp(1j * phase), phase[-1]
-        return source
+            signal *= np.exp(1j * phase).astype(np.complex64)
+            self._wander = phase[-1]
 
-    def _changes(self, count: int, tones: list[tuple[int, float]]) -> list[tuple[int, np.ndarray]]:
-        """Return each index in this chunk at which the taps' gains change, with the new gains."""
+    def _tunings(self, count: int, tones: list[tuple[int, float]]) -> dict[int, _Tuning]:
+        """Return each index in this chunk at which something changes, with what holds from then."""
         new_tones, new_los = dict(tones), {}
         while self._retunes and self._retunes[0][0] < self.sample + count:
             sample, lo_hz = self._retunes.popleft()
@@ -126,31 +147,45 @@ class Multiport:
         indexes = sorted({*new_tones, *new_los, *([0] if self._stale else [])})
         self._stale = False
         if not indexes:
-            return []
-        frequencies, turns = [], []
+            return {}
+        sources = []
         for index in indexes:
             self._cycles = new_tones.get(index, self._cycles)
             if index in new_los:
                 self._lo_hz = new_los[index]
-                self._lo_turn = np.exp(2j * np.pi * self._jumps.random())
-            frequencies.append(self._lo_hz + self._cycles * self.sample_rate)
-            turns.append(self._lo_turn)
-        gains = self._tap_gains(np.abs(frequencies)) * np.array(turns)[:, None]
-        return list(zip(indexes, gains, strict=True))
+                self._lo_turn = complex(np.exp(2j * np.pi * self._jumps.random()))
+            sources.append((self._lo_hz, self._cycles, self._lo_turn))
+        frequency_hz = np.abs([lo_hz + cycles * self.sample_rate for lo_hz, cycles, _ in sources])
+        taps = self.taps.gains_at(frequency_hz)
+        rho, _ = rereference(self.load(frequency_hz), Z0, taps.z0)
+        gains = taps.reflected * rho[:, None] + taps.incident
+        reflected = np.broadcast_to(taps.reflected, gains.shape)
+        return {
+            index: _Tuning(*source, taps.z0, reflected[k, :, None], gains[k])
+            for k, (index, source) in enumerate(zip(indexes, sources, strict=True))
+        }
 
-    def _tap_gains(self, frequency_hz: np.ndarray) -> np.ndarray:
-        """Return `A rho + B`: what each tap reads for an incident wave of 1."""
-        gains = self.taps.gains_at(frequency_hz)
-        rho, _ = rereference(self.load(frequency_hz), Z0, gains.z0)
-        return gains.reflected * rho[:, None] + gains.incident
+    def _tune(self, tuning: _Tuning) -> None:
+        self._tuning = tuning
+        self._old_gains, self._gains = self._gains, tuning.gains * tuning.lo_turn
+        self._changed_at = self.sample if self._old_gains.any() else -math.inf
+        self._ringing.tune(self.load, tuning.z0, tuning.lo_hz, tuning.cycles)
 
-    def _fill(self, signal: np.ndarray, source: np.ndarray, start: int, stop: int) -> None:
-        gains = self._gains.astype(np.complex64)[:, None]
-        np.multiply(gains, source[start:stop], out=signal[:, start:stop])
+    def _receive(self, count: int) -> np.ndarray:
+        """Return the stations' share of the reflected wave."""
+        where = self._tuning.lo_hz, self.sample_rate, self.sample, count
+        stations = enumerate(as_stations(self.impairments.stations))
+        return np.sum([one.receive(*where, [self._seed, 6, k]) for k, one in stations], axis=0)
+
+    def _fill(self, signal: np.ndarray, source: np.ndarray, steady: bool) -> None:
+        np.multiply(self._gains.astype(np.complex64)[:, None], source, out=signal)
+        transient = self._ringing.process(source, self._tuning.lo_turn, steady=steady)
+        if transient is not None:
+            signal += self._tuning.reflected * transient
         settling = self.impairments.settling * self.sample_rate
-        age = self.sample + start - self._changed_at
+        age = self.sample - self._changed_at
         if age < settling:
-            stop = min(stop, start + math.ceil(settling - age))
-            left = (1 - (age + np.arange(stop - start)) / settling) ** 4
+            stop = min(len(source), math.ceil(settling - age))
+            left = (1 - (age + np.arange(stop)) / settling) ** 4
             swing = (self._old_gains - self._gains)[:, None]
-            signal[:, start:stop] += swing * (left * source[start:stop])
+            signal[:, :stop] += swing * (left * source[:stop])
