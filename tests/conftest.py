@@ -4,11 +4,18 @@ import sys
 from pathlib import Path
 
 import pytest
+from hypothesis.internal.conjecture import providers
 
 ROOT = Path(__file__).resolve().parent.parent
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+# Without cached bytecode, each command would spend a quarter of its time compiling the package.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "python"), str(ROOT / "tests")])
+
+# Hypothesis draws constants from all loaded code that it takes for ours, which includes Debian's
+# packages. Parsing them takes ten seconds, and makes the examples depend on what was imported.
+providers.is_local_module_file = lambda path: False
 
 
 @pytest.fixture(scope="session")

@@ -185,6 +185,7 @@ def test_a_forgotten_flowgraph_gives_its_buffers_back():
         gc.collect()
         return len(re.findall(r" r.-s ", Path("/proc/self/maps").read_text()))
 
+    gc.collect()  # What earlier tests left must not be freed between the two counts.
     assert mappings_after_a_run() == mappings_after_a_run()
 
 

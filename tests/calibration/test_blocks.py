@@ -21,6 +21,7 @@ from reflectometer.blocks.streams import POINTS, as_items, as_records, pack_phas
 from reflectometer.calibration.capture import Capture
 from reflectometer.core.points import blank_points
 from support.error_boxes import IDEAL, Taps
+from support.streaming import until
 
 GRID = np.arange(1, 6) * 1e6
 
@@ -30,14 +31,15 @@ class Tone(Block):
 
     def __init__(self, taps):
         super().__init__("Tone", [], [np.float32] * len(taps.sigma))
-        self.taps, self.rho = taps, 0.0
+        self.taps, self.rho, self.made = taps, 0.0, 0
 
     def step(self, inputs, outputs):
         count = min(map(len, outputs))
-        tone = np.exp(2j * np.pi * (self.nitems_written(0) + np.arange(count)) / 48)
+        tone = np.exp(2j * np.pi * (self.made + np.arange(count)) / 48)
         gains = self.taps.reflected * self.rho + self.taps.incident
         for output, gain in zip(outputs, gains, strict=True):
             output[:count] = (gain * tone).real + 1e-4 * self.taps.rng.normal(size=count)
+        self.made += count
         return count
 
 
@@ -81,8 +83,11 @@ def bench():
 def test_a_running_solver_is_calibrated_by_messages(bench, tmp_path):
     flowgraph, tone, operator, seen = bench
     assert seen.get(timeout=60)["flags"]
-    for name, tone.rho in IDEAL.items():
-        assert operator.ask({"capture": name, "settle": 1})["state"] == "captured"
+    for name, rho in IDEAL.items():
+        with tone.mutex:
+            tone.rho, changing = rho, tone.made // 4800
+        until(lambda window=changing: operator.calibrator.nitems_read(0) > window)
+        assert operator.ask({"capture": name, "settle": 0})["state"] == "captured"
     tone.rho = 0.4j
     flowgraph.lock()
     flowgraph.unlock()

@@ -8,8 +8,9 @@ import pytest
 import skrf
 
 from reflectometer import Calibration, Result
+from reflectometer.core.uncertainty import mahalanobis2
 from reflectometer.formats.raw_sweep import write_raw_sweep
-from support.error_boxes import IDEAL, Taps, analyser, inside, write_s1p, write_wav
+from support.error_boxes import IDEAL, Taps, analyser, write_s1p, write_wav
 
 GRID = np.arange(1, 31) * 1e6
 
@@ -46,7 +47,9 @@ def test_five_unknown_taps_calibrated_from_wav_measure_within_their_uncertainty(
 
     cli("correct", "device.wav", "--cal", "cal.json", "--out", "device.jsonl")
     points = Result.load(tmp_path / "device.jsonl").points
-    assert inside(points, truth).all()
+    # One draw leaves its 95% ellipse once in 20 times, and this one once in 10,000.
+    (distance,) = mahalanobis2(points["rho"] - truth, points["rho_cov_total"])
+    assert distance < -2 * np.log(1e-4)
     assert np.sqrt(points["rho_cov_total"][0, 0]) < 3e-4
     assert not points["flags"].any()
 

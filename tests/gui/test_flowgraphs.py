@@ -68,8 +68,8 @@ def test_the_panel_calibrates_at_one_frequency_without_a_sweep():
 
     def connect(load):
         simulator.substitute(load)
-        wanted = readout.scene.history.received + 30
-        wait_until(lambda: readout.scene.history.received > wanted)
+        changing = simulator.nitems_written(0) // 480 + 2  # A chunk may not be counted yet.
+        wait_until(lambda: calibrator.nitems_read(0) > changing)
 
     with running(flowgraph, panel.qwidget()):
         calibrate_by_clicks(panel.qwidget(), connect)

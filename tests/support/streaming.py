@@ -77,7 +77,8 @@ def receive(subscriber, count):
 
 
 def until(condition):
-    """Call `condition`, which must itself wait a moment, until it holds."""
+    """Call `condition` until it holds."""
     deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline
+        time.sleep(0.001)  # Leaves the processor to the threads that are waited for.
