@@ -11,9 +11,12 @@ from support.sound_loop import sound_loop
 
 
 @pytest.fixture
-def sound_server(monkeypatch):
-    """The PulseAudio process behind `audio:card`."""
-    with tempfile.TemporaryDirectory() as folder, sound_loop(Path(folder)) as (server, environment):
+def sound_server(request, monkeypatch):
+    """The PulseAudio process behind `audio:card`. A parameter is the frequency of the mains."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        sound_loop(Path(folder), getattr(request, "param", 0)) as (server, environment),
+    ):
         for name, value in environment.items():
             monkeypatch.setenv(name, value)
         yield server
@@ -23,7 +26,7 @@ def sound_server(monkeypatch):
 def soapy_modules(tmp_path_factory):
     folder = tmp_path_factory.mktemp("soapy")
     source = Path(__file__).with_name("bench_driver.cpp")
-    build = ["g++", "-O1", "-shared", "-fPIC", source, "-lSoapySDR", "-o", folder / "bench.so"]
+    build = ["g++", "-O2", "-shared", "-fPIC", source, "-lSoapySDR", "-o", folder / "bench.so"]
     subprocess.run(build, check=True)
     return folder
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from support import sound_loop
-from support.live import RATIO, column, records, running, unflagged
+from support.live import RATIO, column, records, running, squared_sigmas, unflagged
 from support.sound_loop import RATE
 
 COIL = "--channels", 4, "--use-channels", "3,2", "--front-end", f"series:{sound_loop.SERIES_OHMS}"
@@ -25,6 +25,19 @@ def test_a_41_point_sweep_matches_the_filter(cli, sound_server):
     assert unflagged(points) == points
     assert column(points, "frequency_hz") == pytest.approx(frequency_hz)
     assert column(points, "rho") == pytest.approx(response, abs=1e-3)
+
+
+@pytest.mark.parametrize("sound_server", [59.99], indirect=True)
+def test_a_loudspeaker_that_rings_is_swept_on_a_jig_that_hums(cli, sound_server):
+    result = cli("sweep", "audio:card", "--front-end", "series:100", "--json")
+    points = unflagged(records(result.stdout))
+    _, divider = signal.freqz(*sound_loop.SPEAKER, column(points, "frequency_hz"), fs=RATE)
+    impedance = sound_loop.SERIES_OHMS * divider / (1 - divider)
+    assert len(points) >= 99
+    assert column(points, "z") == pytest.approx(impedance, rel=0.005)
+    # Noise alone passes 5.3 sigma at one of 101 points in one run of 300.
+    assert squared_sigmas(points, (impedance - 50) / (impedance + 50)).max() < 5.3**2
+    assert "hear 60 Hz at -46 dBFS" in result.stderr
 
 
 def test_a_series_resistor_gives_a_coils_impedance_on_inputs_of_our_choice(cli, sound_server):

@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 import skrf
 
-from support.live import RATIO, calibrate_by_hand, column, records, running, unflagged
+from support.live import (
+    RATIO,
+    calibrate_by_hand,
+    column,
+    records,
+    running,
+    squared_sigmas,
+    unflagged,
+)
 
 QUICK = "--rate", "500k", "--bandwidth", 200
 TONE = "--frequency", "14M", "--stimulus", "same"
 STANDARDS = {"short": -1, "open": 1, "load": 0}
-
-
-def squared_sigmas(points, truth):
-    """Return each point's squared distance from the truth, by its stated uncertainty."""
-    error = column(points, "rho") - truth
-    parts = np.column_stack([error.real, error.imag])
-    cov = column(points, "rho_cov_total")[:, [[0, 1], [1, 2]]]
-    return np.einsum("pi,pij,pj->p", parts, np.linalg.inv(cov), parts)
 
 
 @pytest.mark.parametrize("lo_step", [0, "140k"])
@@ -42,6 +42,25 @@ def test_calibrate_then_sweep_gives_back_a_real_loop_antenna(cli, bench, data, t
     distances = squared_sigmas(points, truth)
     assert np.mean(distances < 5.99) > 0.7  # 95% are expected; fewer than 70% is one run in 10^6
     assert 0.7 < distances.mean() < 4  # 2 is expected, so the uncertainty is not padded either
+
+
+def test_an_antenna_that_hears_an_am_station_is_swept_almost_as_well_as_a_quiet_one(cli, bench):
+    bench.connect(0.3 + 0.2j)
+    band = "--from", "7M", "--to", "8M", "--bandwidth", "1k", *RATIO, "--json"
+    quiet, loud = (cli("sweep", bench.spec + more, *band) for more in ("", ",station=7.3e6,am=0.8"))
+
+    def error(points):
+        hz, rho = column(points, "frequency_hz"), 0.3 + 0.2j
+        coupler = 0.8 * np.exp(-2j * np.pi * hz * 25e-9) * rho / (1 - (0.08 - 0.05j) * rho)
+        truth = 0.06 * np.exp(-2j * np.pi * hz * 4e-9) + coupler
+        return np.sqrt(np.mean(np.abs(column(points, "rho") - truth) ** 2))
+
+    points = records(loud.stdout)
+    assert len(unflagged(points)) >= 98
+    assert all("interference" in point["flags"] for point in points if point["flags"])
+    assert error(unflagged(points)) < 2 * error(records(quiet.stdout))
+    assert "hear 7.3 MHz" in loud.stderr
+    assert "hear" not in quiet.stderr
 
 
 def test_one_frequency_is_calibrated_for_measure_and_another_gain_is_noticed(cli, bench, tmp_path):

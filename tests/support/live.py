@@ -49,3 +49,11 @@ def calibrate_by_hand(arguments, connect):
                 print(file=command.stdin, flush=True)
         assert command.wait() == 0, said
     return asked
+
+
+def squared_sigmas(points, truth):
+    """Return each point's squared distance from the truth, by its stated uncertainty."""
+    error = column(points, "rho") - truth
+    parts = np.column_stack([error.real, error.imag])
+    cov = column(points, "rho_cov_total")[:, [[0, 1], [1, 2]]]
+    return np.einsum("pi,pij,pj->p", parts, np.linalg.inv(cov), parts)

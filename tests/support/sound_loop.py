@@ -48,8 +48,8 @@ pcm.card {{
 def sound_loop(folder, mains_hz=0, hum=5e-3):
     """Give the server's process, and the environment in which the ALSA device `card` is the loop.
 
-    The server listens on one Unix socket, so `folder` needs a short path. With `mains_hz`, the first
-    input has the loudspeaker on it, and the first two hum.
+    The server listens on one Unix socket, so `folder` needs a short path. With `mains_hz`, the
+    first input has the loudspeaker on it, and the first two hum.
     """
     sink = f"rate={RATE} format=float32le norewinds=1"
     (folder / "server.pa").write_text(_SERVER.format(folder=folder, sink=sink, map=_MAP))

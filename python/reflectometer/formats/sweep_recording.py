@@ -22,7 +22,7 @@ _SETTINGS, _POINT = "reflectometer:sweep", "reflectometer:point"
 _GAINS = "reflectometer:gains"  # a simulator's: A and B, each as re, im, re, im, ...
 _FREQUENCIES = ("frequency_hz", "if_hz")
 _PLACE = ("sweep_id", "sweep_index", "sweep_count")
-_SHAPE = ("early", "period", "silence")
+_SHAPE = ("early", "period", "silence", "echo")
 _CHUNK = 2**16
 
 
@@ -94,7 +94,10 @@ class RecordedSweep:
 
     def replay(self, settings: SignalSettings) -> Iterator[Phasors]:
         """Fit every window again, reading the samples as a stream."""
-        heard, lengths = Heard(), np.array([window.length for window in self.windows])
+        heard, lengths = (
+            Heard(settings.sample_rate),
+            np.array([window.length for window in self.windows]),
+        )
         listened: dict[tuple[int, ...], Listening | None] = {(): None}
         read = _Reader(self.recording)
         ends = np.diff(np.cumsum(lengths) // _CHUNK).astype(bool) | np.diff(lengths > 0)
@@ -104,13 +107,14 @@ class RecordedSweep:
                 yield unmeasured(labels, settings.channels)
                 continue
             listened = {key: listened[key] for key in ((), windows[0].silences) if key in listened}
-            for window, lo_hz in zip(
-                windows, labels["frequency_hz"] - labels["if_hz"], strict=True
+            for window, (hz, if_hz) in zip(
+                windows, labels[list(_FREQUENCIES)].tolist(), strict=True
             ):
+                heard.played(hz, window)
                 if window.silences not in listened:
-                    listening = window.listen(read, settings, audio=not lo_hz)
+                    listening = window.listen(read, settings, audio=hz == if_hz)
                     listened[window.silences] = listening
-                    heard.add(listening, lo_hz, settings.sample_rate)
+                    heard.add(listening, hz - if_hz, window.silences[0])
             listenings = [listened[window.silences] for window in windows]
             yield fit_windows(labels, windows, listenings, read, settings)
         if heard.signals:
@@ -136,7 +140,7 @@ def _end(window: Window) -> int:
 
 def _window(note: Mapping[str, Any]) -> Window:
     start, point = whole_number(note["core:sample_start"], "", 0, 2**53), note[_POINT]
-    length, early, period, silence = (
+    length, early, period, silence, echo = (
         whole_number(value, "", 0, 4 * limits.MAX_WINDOW)
         for value in (note["core:sample_count"], *(point.get(key, 0) for key in _SHAPE))
     )
@@ -144,7 +148,7 @@ def _window(note: Mapping[str, Any]) -> Window:
     if early > start or length > limits.MAX_WINDOW or len(offsets) > (2 if silence > 16 else 0):
         raise ValueError("an impossible window")
     silences = tuple(start + whole_number(offset, "", -start, 2**53) for offset in offsets)
-    return Window(start, length, early, period, silences, silence)
+    return Window(start, length, early, period, silences, silence, bool(echo))
 
 
 def _labels(notes: list[Any]) -> tuple[np.ndarray, list[Window]]:

@@ -1,13 +1,16 @@
 """The stations and the hum that a sweep has heard, for the user."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 from reflectometer.quantities import format_quantity
-from reflectometer.sweeping.listening import Listening
+from reflectometer.sweeping.listening import NEAR, Listening
+from reflectometer.sweeping.windows import Window
 
 _MOST_KEPT, _MOST_TOLD = 64, 4
 _RANGE = 1e-3  # of the strongest's power. Weaker ones are mostly its images in the receiver.
+_ECHO_S = 5  # for so long a load may ring at a frequency that it was given
 
 
 class Signal(NamedTuple):
@@ -24,21 +27,52 @@ class Signal(NamedTuple):
 
 
 class Heard:
-    """A station that is heard at several settings of the LO counts once."""
+    """A station that is heard at several settings of the LO counts once.
 
-    def __init__(self) -> None:
-        self.signals: list[Signal] = []  # the strongest first
+    What first appears where the tone has just been is taken for the load's own ringing.
+    """
 
-    def add(self, listening: Listening, lo_hz: float, sample_rate: float) -> None:
+    def __init__(self, sample_rate: float) -> None:
+        self._rate = sample_rate
+        self._known: list[Signal] = []  # the strongest first
+        self._played: deque[tuple[int, Signal]] = deque(maxlen=256)  # each with its first sample
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [signal for signal in self._known if signal.power > _RANGE * self._known[0].power]
+
+    def afresh(self) -> "Heard":
+        """Return one for the next run, in which the load may still ring from this one."""
+        heard = Heard(self._rate)
+        heard._played = self._played
+        return heard
+
+    def played(self, frequency_hz: float, window: Window) -> None:
+        self._played.append((window.start, self._around(frequency_hz, window)))
+
+    def add(self, listening: Listening, lo_hz: float, start: int) -> None:
+        """Take in a silence that began at this sample."""
+        echoes = [tone for at, tone in self._played if 0 < start - at < _ECHO_S * self._rate]
         new = [
-            Signal(float(lo_hz + frequency * sample_rate), float(width * sample_rate), float(power))
+            Signal(float(lo_hz + frequency * self._rate), float(width * self._rate), float(power))
             for frequency, width, power in listening.signals()
         ]
+        new = [
+            signal for signal in new if _among(signal, self._known) or not _among(signal, echoes)
+        ]
         kept: list[Signal] = []
-        for signal in sorted(self.signals + new, key=lambda signal: -signal.power):
-            if not kept or (signal.power > _RANGE * kept[0].power and not _among(signal, kept)):
+        for signal in sorted(self._known + new, key=lambda signal: -signal.power):
+            if not _among(signal, kept):
                 kept.append(signal)
-        self.signals = kept[:_MOST_KEPT]
+        self._known = kept[:_MOST_KEPT]
+
+    def is_near(self, frequency_hz: float, window: Window) -> bool:
+        """Return whether a signal that is no echo could disturb a point."""
+        reach = self._around(frequency_hz, window).width_hz / 2
+        return any(abs(hz - frequency_hz) < reach + width for hz, width, _ in self._known)
+
+    def _around(self, frequency_hz: float, window: Window) -> Signal:
+        return Signal(frequency_hz, 2 * NEAR * self._rate / window.length, 0)
 
     def has_news(self, told: list[Signal]) -> bool:
         return bool(self.signals) and not _among(self.signals[0], told)

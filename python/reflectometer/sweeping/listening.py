@@ -13,7 +13,7 @@ from reflectometer.estimation.tone.weighting import Band
 _NOISE_BANDWIDTH = 2.31  # bins, of the spectrum's taper
 _LOBE = 5  # bins from the middle of a line to its edge
 _BUSY = 25  # times the median density: noise gets there once in 10^7 bins
-_NEAR = 8  # bins of a point's window. Further off, the weighting costs next to nothing.
+NEAR = 8  # bins of a point's window. Further off, the weighting costs next to nothing.
 _WANDER = 5e-4  # of the mains frequency, either way
 _MOST_LINES = 24
 _NOTICEABLE = 0.01  # of the tone's variance
@@ -55,7 +55,7 @@ class Listening:
 
     def line_at(self, frequency: float, window: int) -> float | None:
         """Return the strongest line that a window cannot tell from this frequency."""
-        close = np.flatnonzero(self._bins_from(frequency, window) < 0.3)
+        close = np.flatnonzero(self._bins_from(frequency, window) < 0.2)
         return float(self._lines[close[0]]) if len(close) else None
 
     def spoils(self, frequency: float, window: int, variance: np.ndarray) -> bool:
@@ -65,7 +65,7 @@ class Listening:
         """
         grid = self._spectrum.grid
         apart = distance(grid, frequency, self._settings.complex_input)
-        near = apart <= _NEAR / window + 1 / self._length
+        near = apart <= NEAR / window + 1 / self._length
         if not (self._snr[near] > _BUSY).any():
             return False
         floor = self._spectrum.floor[:, 0]

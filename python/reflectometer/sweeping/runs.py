@@ -58,7 +58,7 @@ class MarkedRun:
 
     @property
     def needs_from(self) -> int:
-        return self._position
+        return self._position - self.stimulus.look_back
 
     def _advance(self, history: History, synced_frames: list[SyncedFrame]) -> bool:
         """Settle the oldest frame, or find its start. Return False if that takes more samples."""
@@ -82,7 +82,8 @@ class MarkedRun:
     def _placed(self, frame: Frame, opened: int, stretch: float) -> SyncedFrame:
         """Return where the frame's parts lie in the input, whose clock is not the output's."""
         if frame.silences:
-            silences = tuple(opened + round(stretch * start) for start in frame.silences)
+            starts = (opened + round(stretch * start) for start in frame.silences)
+            silences = tuple(start for start in starts if start >= 0)  # The input may begin late.
             self._listened = Window(0, 0, silences=silences, silence=frame.silence)
         if (listened := self._listened) is None:
             self.scheduler.put_back(frame.dwells)

@@ -20,6 +20,7 @@ from reflectometer.sweeping.windows import unmeasured
 MOST_FAULTS = 4
 _MOST_LOSSES = 8
 _UNUSUAL = 100  # times the neighbours' noise power
+_BRIEF_WAIT = 0.1  # seconds
 _LONGEST_WAIT = 2.0  # seconds to which the settling of a spoiled point may grow, and its window
 
 
@@ -100,8 +101,8 @@ class PointScheduler:
             labels["sweep_count"] = len(self.plan)
         return labels
 
-    def judge(self, dwells: list[Dwell], phasors: Phasors, heard: Listening | None) -> None:
-        """Take the results of dwells that were vouched for together."""
+    def judge(self, dwells: list[Dwell], phasors: Phasors, heard: list[Listening | None]) -> None:
+        """Take the results of dwells that were vouched for together, and the signals near each."""
         flags = phasors.labels["flags"].tolist()
         self.silences = self.silences + 1 if flags[-1] & Flag.NO_SIGNAL.value else 0
         self.tone_found = self.tone_found or not self.silences
@@ -112,11 +113,16 @@ class PointScheduler:
         for row, (dwell, bits) in enumerate(zip(dwells, flags, strict=True)):
             dwell.faults += bool(bits & SPOILED)
             dwell.losses += suspect
-            if suspect or (bits & SPOILED and dwell.faults < MOST_FAULTS):
-                self._remedy(dwell, bits, heard)
+            if suspect or (bits & SPOILED and self._has_tries(dwell, bits, heard[row])):
+                self._remedy(dwell, bits, heard[row])
                 heapq.heappush(self._again, dwell)
             else:
                 self._waiting[dwell.number] = (phasors, row)
+
+    def _has_tries(self, dwell: Dwell, flags: int, heard: Listening | None) -> bool:
+        """A crystal rings for a hundred times a radio's usual settling, which is cheap to give."""
+        brief = self.settling(dwell) < _BRIEF_WAIT * self.plan.tuning.sample_rate
+        return dwell.faults < MOST_FAULTS + 2 * bool(brief and flags & Flag.GLITCH and not heard)
 
     def _remedy(self, dwell: Dwell, flags: int, heard: Listening | None) -> None:
         """Ringing decays, so wait. A line is steady: resolve it, or else reverse the tone."""
@@ -126,9 +132,9 @@ class PointScheduler:
             if line is None or dwell.line is not None:
                 dwell.stretch *= 2 if dwell.stretch == 1 and self.plan.tuning.if_hz is None else 4
             dwell.line = line
-            dwell.waits += bool(flags & Flag.GLITCH)
+            dwell.waits += bool(flags & Flag.GLITCH) and dwell.faults > 1  # It may ring as well.
         elif flags & SPOILED:
-            dwell.waits += 1
+            dwell.waits, dwell.line = dwell.waits + 1, None
             dwell.stretch *= 2 if flags & Flag.GLITCH else 1  # to tell the ringing from the tone
 
     def _unusually_noisy(self, dwells: list[Dwell], phasors: Phasors) -> bool:

@@ -1,7 +1,7 @@
 """The stimulus: a train of frames, each a marker, one or more steps of the tone, and a marker.
 
-Silences within frames let the receiver listen. With an LO each frame has its own, since stations
-come and go. Sound gets a long one now and then, which tells the lines of hum apart.
+Silences let the receiver listen. With an LO one comes before every marker, since stations come and
+go. Sound gets a long one now and then, in a frame of its own, which tells the lines of hum apart.
 """
 
 import cmath
@@ -22,7 +22,7 @@ _MARKERS_A_FRAME = 16  # A frame is at least as long as this many markers, if it
 _MOST_IN_FLIGHT = 1024  # frames; only reached if nobody receives
 _PIECE = 2**16
 _RINGING = 32  # samples by which a resampler's filter spreads a step, also backwards
-_LISTEN_RADIO_S, _LISTEN_AUDIO_S, _SHORTEST_LISTEN = 0.02, 0.8, 256  # the last in samples
+_LISTEN_RADIO_S, _LISTEN_AUDIO_S, _SHORTEST_LISTEN = 0.01, 0.8, 256  # the last in samples
 _LISTEN_AGAIN_S = 10
 
 Retune = float
@@ -70,7 +70,8 @@ class Stimulus:
         self._lo_hz: float | None = None
         self._clock = 0
         radio = min(int(self._plan.windows.min()), _LISTEN_RADIO_S * tuning.sample_rate)
-        self._silence = round(radio if self._has_lo else _LISTEN_AUDIO_S * tuning.sample_rate)
+        length = round(radio if self._has_lo else _LISTEN_AUDIO_S * tuning.sample_rate)
+        self.silence = max(length, _SHORTEST_LISTEN)
         self._listen_at: float | None = None  # for sound: when it is due at a sweep's start
         self._pieces = self._all_pieces()
         self._rest: Piece = None
@@ -93,9 +94,14 @@ class Stimulus:
             at += len(piece)
         return retunes
 
+    @property
+    def look_back(self) -> int:
+        """The samples from the start of a silence to the marker that ends it."""
+        return self.silence + _RINGING + self.shape.chip + int(CLOCK_ERROR * self.silence)
+
     def listen_again(self) -> None:
         """The long silence did not arrive whole. A shorter one has a better chance."""
-        self._listen_at, self._silence = None, self._silence // 2
+        self._listen_at, self.silence = None, max(self.silence // 2, _SHORTEST_LISTEN)
 
     def _all_pieces(self) -> Iterator[Piece]:
         shared = None  # A frame that follows at once opens with the last one's closing marker.
@@ -111,13 +117,21 @@ class Stimulus:
                 yield from _tone(0, self._gap or 0, 0)
             else:
                 # With none in flight, the receiver may have passed the shared marker by.
-                shared = shared if self.in_flight else None
-                opening = new_code(self._random) if shared is None else shared
-                frame = self._next_frame(opening, dwell)
+                if not self.in_flight or (self._has_lo and not self._joins(dwell)):
+                    shared = None
+                frame = self._next_frame(
+                    new_code(self._random) if shared is None else shared, dwell
+                )
                 if shared is None:
+                    yield from self._retune(dwell)
+                    yield from _tone(0, self._pause(dwell) if self._has_lo else 0, 0)
                     yield self.shape.wave(frame.opening, self._plan.level)
                 yield from self._body(frame)
                 shared = frame.closing
+
+    def _joins(self, dwell: Dwell) -> bool:
+        """Return whether a dwell may follow others at once: a retry needs a silence of its own."""
+        return dwell.fresh and self._plan.lo_hz[dwell.index] == (self._lo_hz or 0)
 
     def _needs_gap(self, dwell: Dwell) -> bool:
         return self._gap is not None and self._plan.lo_hz[dwell.index] != self._lo_hz
@@ -130,27 +144,29 @@ class Stimulus:
 
     def _next_frame(self, opening: Code, first: Dwell) -> Frame:
         frame = Frame(opening, new_code(self._random), self.shape.length, sent_at=self._clock)
+        frame.silence = self.silence
         self.in_flight.append(frame)
         if self._has_lo:
-            self._add_silence(frame, first)
+            frame.silences.append(-self.look_back)
+            frame.sent_at += self._pause(first)
         elif self._listen_at is None or (first.index == 0 and self._clock > self._listen_at):
             self._listen_at = self._clock + _LISTEN_AGAIN_S * self._plan.tuning.sample_rate
-            self._add_silence(frame, first)
-            return frame
+            return self._ending_in_silence(frame, first)
         while not frame.dwells or self._has_room(frame):
             self._add_dwell(frame, self._scheduler.take())
-        if self._has_lo and len(frame.dwells) > 1:  # A station may have come on meanwhile.
-            self._add_silence(frame, first)
-        return frame
+        return self._ending_in_silence(frame, first) if self._has_lo else frame
 
     def _settling(self, dwell: Dwell) -> int:
         return max(self._scheduler.settling(dwell), self._guard)
 
-    def _add_silence(self, frame: Frame, dwell: Dwell) -> None:
-        frame.silence = max(self._silence, _SHORTEST_LISTEN)
-        frame.silences.append(frame.length + max(self._settling(dwell), _RINGING))
-        margin = _RINGING + self.shape.chip + int(CLOCK_ERROR * frame.silence)
-        frame.length = frame.silences[-1] + frame.silence + margin
+    def _pause(self, dwell: Dwell) -> int:
+        """Return the samples from the tone's end to the next marker, if there is to be listening."""
+        return max(self._settling(dwell), _RINGING) + self.look_back
+
+    def _ending_in_silence(self, frame: Frame, dwell: Dwell) -> Frame:
+        frame.length += self._pause(dwell)
+        frame.silences.append(frame.length - self.look_back)
+        return frame
 
     def _add_dwell(self, frame: Frame, dwell: Dwell) -> None:
         settling, length = self._settling(dwell), self._scheduler.window(dwell)
@@ -178,19 +194,16 @@ class Stimulus:
         return dwell.fresh and frame.dwells[0].fresh and same_lo
 
     def _body(self, frame: Frame) -> Iterator[Piece]:
-        at, phasor = self.shape.length, self._plan.level + 0j
+        end, phasor = self.shape.length, self._plan.level + 0j
         for dwell, window, (start, end) in zip(
             frame.dwells, frame.windows, frame.tones, strict=True
         ):
             cycles = float(self._plan.if_hz[dwell.index]) / self._plan.tuning.sample_rate
-            yield from self._retune(dwell)
-            yield from _tone(0, start - at, 0)
             for repeat in range(REVERSALS if window.period else 1):
                 yield from _tone(cycles, window.period or end - start, phasor * (-1) ** repeat)
             # A quarter turn makes every step visible, even between tones too close to resolve.
             phasor *= cmath.exp(2j * cmath.pi * (cycles * (end - start) + 0.25))
-            at = end
-        yield from _tone(0, frame.length - at, 0)
+        yield from _tone(0, frame.length - end, 0)
         yield self.shape.wave(frame.closing, self._plan.level)
 
 

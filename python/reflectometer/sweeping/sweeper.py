@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ class Sweeper:
         self._sent = self._received = self._received_when_sent = 0
         self._history: History | None = None
         self._listening: Listening | None = None
-        self._heard, self._told = Heard(), list[Signal]()
+        self._heard, self._told = Heard(plan.tuning.sample_rate), list[Signal]()
         self.windows: dict[int, Window] | None = None  # If set, it gets each window by its start.
 
     def command(self, command: Mapping[str, Any]) -> None:
@@ -167,27 +167,39 @@ class Sweeper:
         scheduler: PointScheduler,
         history: History,
         settings: SignalSettings,
-    ) -> list[tuple[list[Dwell], Phasors, Listening | None]]:
+    ) -> list[tuple[list[Dwell], Phasors, list[Listening | None]]]:
         """Return each frame's dwells, with their phasors and what was heard around them."""
-        plan, listenings = scheduler.plan, []
+        plan, audio = scheduler.plan, scheduler.plan.tuning.if_hz is None
+        windows, listenings = [], []
         for frame in frames:
-            if frame.listened:
-                audio = plan.tuning.if_hz is None
-                self._listening = frame.listened.listen(history.between, settings, audio)
+            frequencies = plan.frequency_hz[[dwell.index for dwell in frame.dwells]].tolist()
+            for frequency_hz, window in zip(frequencies, frame.windows, strict=True):
+                self._heard.played(frequency_hz, window)
+            if listened := frame.listened:
+                self._listening = listened.listen(history.between, settings, audio)
                 lo_hz = 0 if audio else plan.lo_hz[frame.dwells[0].index]
-                self._heard.add(self._listening, lo_hz, settings.sample_rate)
+                if len(listened.silences) > 1:  # The first is from before this frame's tones.
+                    first = replace(listened, silences=listened.silences[:1])
+                    before = first.listen(history.between, settings, audio)
+                    self._heard.add(before, lo_hz, listened.silences[0])
+                self._heard.add(self._listening, lo_hz, listened.silences[-1])
             listenings += [self._listening] * len(frame.dwells)
-        if not (windows := [window for frame in frames for window in frame.windows]):
+            windows += [
+                replace(window, echo=not self._heard.is_near(frequency_hz, window))
+                for frequency_hz, window in zip(frequencies, frame.windows, strict=True)
+            ]
+        if not windows:
             return []
         if self.windows is not None:
             self.windows |= {window.start: window for window in windows}
         labels = scheduler.labels([dwell for frame in frames for dwell in frame.dwells])
         labels["sample"] = [window.start for window in windows]
         phasors = fit_windows(labels, windows, listenings, history.between, settings)
-        ends = accumulate(len(frame.dwells) for frame in frames)
+        near = [None if it.echo else heard for it, heard in zip(windows, listenings, strict=True)]
+        edges = pairwise(accumulate((len(frame.dwells) for frame in frames), initial=0))
         return [
-            (frame.dwells, phasors[end - len(frame.dwells) : end], listenings[end - 1])
-            for frame, end in zip(frames, ends, strict=True)
+            (frame.dwells, phasors[start:end], near[start:end])
+            for frame, (start, end) in zip(frames, edges, strict=True)
             if frame.dwells
         ]
 
@@ -209,7 +221,7 @@ class Sweeper:
         first_id = None
         if self.state != HOLDING:
             self.sweep_id = first_id = self._next_id
-        self._heard = Heard()
+        self._heard = self._heard.afresh()
         scheduler = PointScheduler(plan, first_id, self._sweeps)
         if self._external:
             self._run = TimedRun(scheduler, self._received)

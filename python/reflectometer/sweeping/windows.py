@@ -31,6 +31,7 @@ class Window:
     period: int = 0  # If not 0, the tone is played `REVERSALS` times, so far apart.
     silences: tuple[int, ...] = ()  # where the listening that goes with it starts
     silence: int = 0  # how long each of those is
+    echo: bool = False  # What they hold near the point may be the load's own ringing.
 
     @property
     def stop(self) -> int:
@@ -82,7 +83,7 @@ def fit_windows(
         cost = variance[row] / WORST_COST
         if heard and matters[row] and heard.spoils(tones[row], window.length, cost):
             labels["flags"][row] &= ~np.uint32(Flag.NO_SIGNAL)  # It is there, but drowned.
-            labels["flags"][row] |= Flag.INTERFERENCE.value
+            labels["flags"][row] |= Flag.INTERFERENCE | Flag.GLITCH * window.echo
         if window.period and _clips(read(window.start, window.stop), settings):
             labels["flags"][row] |= Flag.CLIPPED.value
     return replace(fitted, labels=labels)

@@ -15,7 +15,7 @@ from reflectometer.estimation.statistics import power, ratio_limit
 from reflectometer.estimation.tone.model import Fit, ToneModel
 from reflectometer.estimation.tone.weighting import PIECES, Band
 
-FINE = PIECES - 2
+FINE = PIECES - 2  # guards, which give a model as many segments as the weights have pieces
 _EDGES = np.array([1.5, 2.5, 4, 6, 9, 13, 19, 28, 48, 96, 256, np.inf])  # bins from the tone
 _STEEPEST = 100  # A larger ratio across the tone is a station on one side, not coloured noise.
 _ITERATIONS = 12
@@ -23,38 +23,41 @@ _RANGE = 1e12  # of levels, which double precision can still invert
 _ROUNDING = 1e-12  # A residual this far below the tone's power is only rounding.
 _LEAST_EXCESS = 3  # Weights hardly depend on a smaller ratio of levels.
 _WORTH_WEIGHTING = 2  # Edges this far above the guards mean leakage of 3% of the variance.
+_BACKGROUND_DOF = 8  # as rough as the lower quartile of some 64 squares
 _FALSE_ALARM = 3e-3  # costs only time
 
 
 def leaking(model: ToneModel, channels: Sequence[np.ndarray], pooled: bool = False) -> np.ndarray:
     """Return the windows in which other frequencies may reach the tone; or one verdict on all."""
-    edges = np.array([model.edge_power(windows) for windows in channels])
-    return uneven(model.fit(channels)[0], edges, pooled)
+    powers = np.stack([model.residual_power(windows) for windows in channels], axis=1)
+    return uneven(model.fit(channels)[0], powers, pooled)
 
 
-def uneven(fit: Fit, edges: np.ndarray, pooled: bool = False) -> np.ndarray:
-    """Do the same for windows that are fitted already, given their (N, W) edge power."""
+def uneven(fit: Fit, residual_power: np.ndarray, pooled: bool = False) -> np.ndarray:
+    """Do the same for windows that are fitted already, given their (2, N, W) residual power."""
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        powers = np.concatenate([edges[:, None], power(fit.guards)], axis=1)
+        powers = np.concatenate([residual_power.swapaxes(0, 1), power(fit.guards)], axis=1)
         total = powers.sum(axis=1, keepdims=True)
         audible = total > _ROUNDING * power(fit.tone).max(axis=0)
         shares = np.where(audible, powers / total, 1 / powers.shape[1])
-        count = len(fit) if pooled else 1
         shares = shares.mean(axis=2, keepdims=True) if pooled else shares
-        edges, guards = shares[:, 0], shares[:, 1:]
-        # What lies far off shows at the edges, and what lies near in one guard.
-        far = edges / guards.mean(axis=1)
-        near = guards.max(axis=1) / np.median(guards, axis=1)
-    dof = 2 * guards.shape[1] * count
-    far_limit = max(ratio_limit(4 * count, dof, _FALSE_ALARM), _WORTH_WEIGHTING)
-    near_limit = max(ratio_limit(2 * count, dof / 2, _FALSE_ALARM / 5), _LEAST_EXCESS)
-    return ((far > far_limit) | (near > near_limit)).any(axis=0)
+        edges, background, guards = shares[:, 0], shares[:, 1], shares[:, 2:]
+        count = len(fit) if pooled else 1
+        dof = 2 * guards.shape[1] * count
+        # What lies far off shows at the edges, and what lies near in one guard or in all.
+        tests = [
+            (edges / guards.mean(axis=1), 4 * count, dof),
+            (guards.max(axis=1) / np.median(guards, axis=1) / 1.5, 2 * count, dof / 2),
+            (guards.mean(axis=1) / background, dof, _BACKGROUND_DOF * count),
+        ]
+    limits = [max(ratio_limit(a, b, _FALSE_ALARM), _WORTH_WEIGHTING) for _, a, b in tests]
+    return np.any([test[0] > limit for test, limit in zip(tests, limits, strict=True)], (0, 1))
 
 
 def find_bands(model: ToneModel, channels: Sequence[np.ndarray]) -> list[Band]:
     """Return the bands that stand out in what the model leaves of each channel's windows.
 
-    The model must have `guards=FINE`, and so as many segments as the weights have pieces.
+    The model must have `guards=FINE`.
     """
     basis, bands, shapes = _candidates(model)
     with np.errstate(invalid="ignore", over="ignore"):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reflectometer.estimation.tone.model import ToneModel
 from reflectometer.estimation.statistics import power
+from reflectometer.estimation.tone.model import ToneModel
 
 _REACH = 12  # bins from the tone; the weighting deals with what lies further off
 _DECAYS = np.array([0.3, 2, 6, 18])  # nepers a window, to start from

@@ -10,9 +10,9 @@ STANDS_OUT = 25  # times the background
 # Below these shares of the tone's power, a step is left to the covariance.
 _LEAST_OWN, _LEAST_COMMON = 1e-7, 2e-4
 _MOST_COMMON = 0.01
-# A decay leaves an error of about one sigma for each sigma of slope, if it lasts a quarter of the
-# window. Twice the variance covers decays up to a half.
-_ERROR_BY_SLOPE = 2
+# A decay that lasts a quarter of the window leaves one sigma of error for each sigma of slope. A
+# slower one leaves more, so a clear slope counts for up to 30 times its variance.
+_ERROR_BY_SLOPE = 2, 30
 
 
 def step_power(fit: Fit, slope_noise: np.ndarray, cycles: np.ndarray | float) -> np.ndarray:
@@ -43,7 +43,7 @@ def drift(
     spare = len(seen.fit.tone) - 1
     chance = spare + 2 * np.sqrt(spare)  # which noise exceeds once in 20 times
     slope = seen.levels.slope / np.maximum(slope_noise, 1) / seen.noise.widening
-    widening = 1 + _ERROR_BY_SLOPE * np.maximum(slope - chance, 0) * (spare > 0)
+    widening = 1 + _error(np.maximum(slope - chance, 0)) * (spare > 0)
     if control is None or not spare:
         return widening, np.zeros(len(widening), bool)
     tone, other = seen.fit.tone, control.fit.tone
@@ -53,4 +53,8 @@ def drift(
     unshared = power(other - shared * tone)
     misfit = np.sum(unshared / variance, axis=0)
     excess = np.sum(unshared / seen.noise.variance, axis=0) * (1 - chance / np.fmax(misfit, chance))
-    return widening + excess, misfit > 2 * residual_limit(spare)  # The variances are rough.
+    return widening + _error(excess), misfit > 2 * residual_limit(spare)  # The variances are rough.
+
+
+def _error(excess: np.ndarray) -> np.ndarray:
+    return excess * np.clip(excess / 2, *_ERROR_BY_SLOPE)

@@ -163,28 +163,26 @@ class ToneModel:
             shrunk = self.space.shrink(windows)
             return shrunk - shrunk @ self.span @ self.span.T
 
-    def edge_power(self, windows: np.ndarray) -> np.ndarray:
-        """Return the power of the residual at each window's two ends, scaled as the guards' is.
+    def residual_power(self, windows: np.ndarray) -> np.ndarray:
+        """Return (2, W): the power at each window's two ends, and that of its background.
 
-        Whatever leaks into the tone from other frequencies does so through the ends.
+        Both are scaled as the guards' is. Whatever leaks into the tone from afar does so through
+        the ends. A slow change shows in the lowest polynomials of each segment, so the quietest
+        quarter of the residual is noise alone.
         """
+        residual = self.residual(windows)
+        quartile = residual.shape[1] // 4
         with np.errstate(invalid="ignore", over="ignore"):
-            edges = self.space.segments.shrink(windows) @ self._edges
-            return np.sum(edges**2, axis=1) * self.unit_variance / 4
+            edges = np.mean((residual @ self._edges) ** 2, axis=1)
+            background = np.partition(residual**2, quartile)[:, quartile] / _QUARTILE_SQUARE
+        return np.array([edges, background]) * self.unit_variance
 
     @cached_property
     def _edges(self) -> np.ndarray:
         decay = min(_EDGE_DECAY / self.settings.window, 1) / (2 * np.pi)
         edges = self.space.tones(self.frequency + np.array([1j, -1j]) * decay)
         edges -= self.span @ (self.span.T @ edges)
-        return self.space.on_segments(edges / np.linalg.norm(edges, axis=0))
-
-    def background(self, windows: np.ndarray) -> np.ndarray:
-        """Return the power that each window's guards would have without a step in the tone."""
-        squares = self.residual(windows) ** 2
-        # A slow change shows in the lowest polynomials of each segment; the others hold noise.
-        quartile = squares.shape[1] // 4
-        return np.partition(squares, quartile)[:, quartile] / _QUARTILE_SQUARE * self.unit_variance
+        return edges / np.linalg.norm(edges, axis=0)
 
 
 def _select_regressors(
