@@ -5,7 +5,7 @@ import pytest
 
 from reflectometer import ReflectometerError
 from reflectometer.cli.measure import measure
-from reflectometer.cli.signal_options import default_window
+from reflectometer.estimation.preview import default_window
 
 COUPLER = "tone.wav --front-end coupler"
 

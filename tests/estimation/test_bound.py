@@ -15,7 +15,8 @@ from support.signals import FOUR_TAPS, RHO, Bench, coverage, mean_square, random
 def test_four_unequal_taps_with_broken_cycles_reach_the_bound(iq, window, cycles):
     bench = Bench(FOUR_TAPS, 12_000, window, cycles, rate=window, iq=iq, snr_db=45)
     unequal = np.array([1, 3, 0.5, 2])
-    points = bench.measure(bench.record(noise=bench.noise() * unequal[:, None]))
+    # This bound takes DC as known. In part of a cycle, only the bare fit does so too.
+    points = bench.measure(bench.record(noise=bench.noise() * unequal[:, None]), bare=cycles < 1)
     assert mean_square(points, RHO) / bench.bound(sigma=bench.sigma * unequal) == pytest.approx(
         1, abs=0.05
     )

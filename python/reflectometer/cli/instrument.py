@@ -12,11 +12,12 @@ from reflectometer.blocks import streams
 from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.console import Console
 from reflectometer.cli.feed import Feed
-from reflectometer.cli.signal_options import SignalOptions, default_window
+from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.cli.sweep_rig import open_sweep_rig
 from reflectometer.core.phasors import Phasors, join
 from reflectometer.errors import ReflectometerError, warn
+from reflectometer.estimation.preview import default_window
 from reflectometer.formats.sweep_recording import annotate_sweep
 
 _USABLE = 0.4  # of the sample rate: how far from the LO an SDR's filters are still flat

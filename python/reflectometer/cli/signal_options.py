@@ -1,6 +1,7 @@
 """The signal options: what a source holds, which part of it to use, and how to demodulate it."""
 
 import re
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +12,12 @@ from reflectometer.cli.bundles import bundle
 from reflectometer.cli.device_options import DeviceOptions, device_options
 from reflectometer.cli.parameters import Count, Quantity
 from reflectometer.errors import ReflectometerError
+from reflectometer.estimation.preview import CHUNK, default_window, preview
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.quantities import format_quantity
 
 if TYPE_CHECKING:
     from reflectometer.cli.sources import Source
-
-_DEFAULT_SECONDS = 0.1  # whole cycles of both 50 Hz and 60 Hz hum
-_LONGEST_DEFAULT = 2**16
 
 
 @dataclass(frozen=True)
@@ -46,13 +45,13 @@ class SignalOptions:
     def settings(self, source: "Source", *, average: int = 1) -> SignalSettings:
         """Return how to demodulate `source`, which must be long enough for one point."""
         if_hz = source.if_hz if self.if_hz is None else self.if_hz
-        length = self.length(source)
+        length, window = self.length(source), self.given_window(source.sample_rate)
+        share = length and length // average
         settings = SignalSettings(
             channels=source.channels,
             sample_rate=source.sample_rate,
             if_hz=if_hz,
-            window=self.given_window(source.sample_rate)
-            or default_window(source.sample_rate, if_hz, length and length // average),
+            window=window or default_window(source.sample_rate, if_hz, share),
             complex_input=source.complex_input,
             harmonics=self.harmonics,
             track=self.track,
@@ -61,7 +60,10 @@ class SignalOptions:
         )
         if length is not None and length < settings.window * average:
             raise ReflectometerError(self._too_short(source, length, settings.window, average))
-        return settings
+        if source.recording is None or source.live or not length:
+            return settings
+        with closing(source.recording.chunks(self.skip, CHUNK)) as chunks:
+            return preview(settings, chunks, length, None if window else share)
 
     def length(self, source: "Source") -> int | None:
         """Return how many samples will be used, or None if there is no end in sight."""
@@ -91,16 +93,6 @@ class SignalOptions:
         return f"{what} shorter than one window of {window} samples: {cure}, or shorten --window"
 
 
-def default_window(sample_rate: float, if_hz: float | None, length: int | None) -> int:
-    """A tenth of a second, or less to get five points, but two cycles of the IF if they fit."""
-    window = min(round(_DEFAULT_SECONDS * sample_rate), _LONGEST_DEFAULT)
-    if length is not None:
-        window = min(window, length // 5)
-    cycles = min(2 * sample_rate / abs(if_hz), limits.MAX_WINDOW) if if_hz else 0
-    window = max(window, round(cycles), 64)
-    return max(window if length is None else min(window, length), limits.MIN_WINDOW)
-
-
 def _channel_list(ctx: Any, param: Any, text: str | None) -> tuple[int, ...]:
     if text is not None and not re.fullmatch(r" *\d{1,4}( *, *\d{1,4})* *", text):
         raise click.BadParameter(f"write channels like 0,2, not {text!r}")
@@ -123,7 +115,7 @@ signal_options = bundle(
         "--window",
         type=Count(limits.MIN_WINDOW, limits.MAX_WINDOW),
         metavar="SAMPLES",
-        help="Samples a point. [default: 0.1 s, less for a short recording]",
+        help="Samples a point. [default: 0.1 s or two cycles, less for a short recording]",
     ),
     click.option("--bandwidth", type=_HZ, help="The window as a bandwidth: points a second."),
     click.option(

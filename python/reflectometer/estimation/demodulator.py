@@ -8,14 +8,19 @@ import numpy as np
 from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points
+from reflectometer.errors import warn
 from reflectometer.estimation.framing import Framer
+from reflectometer.estimation.noise.faults import tone_in_pieces
 from reflectometer.estimation.noise.inspection import Inspection, inspect
+from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.tone.model import ToneModel
 from reflectometer.estimation.tracking.acquisition import acquire
 from reflectometer.estimation.tracking.tracker import Tracker, survey_windows
+from reflectometer.quantities import format_quantity
 
 _FEWEST_SAMPLES = 256  # to learn the noise from, if windows are tiny
+_FEWEST_CYCLES = 0.5  # in a window; with fewer, fitting DC costs over five times the variance
 
 
 class Demodulator:
@@ -37,7 +42,8 @@ class Demodulator:
         self._turns: Fraction | None = None  # the IF's phase at that sample, kept exactly
         self._needed = survey_windows(settings)
         if settings.if_hz is not None:
-            ToneModel(settings, settings.if_hz / settings.sample_rate)  # Refuse it now, if at all.
+            model = ToneModel(settings, settings.if_hz / settings.sample_rate)  # Refuse it now.
+            _warn_of_short_window(model)
             if not look_ahead:
                 self._needed = -(-_FEWEST_SAMPLES // settings.window)
 
@@ -88,24 +94,30 @@ class Demodulator:
         has_tone = seen.has_tone()
         if has_tone[0]:
             self._tracker = Tracker(model, seen)
+            if self.settings.if_hz is None:
+                _warn_of_short_window(model)
+                _warn_of_rival(model, windows)
         elif self._needed < survey_windows(self.settings):
             self._needed = survey_windows(self.settings)  # Take a longer look.
         else:
             count = int(has_tone.argmax()) or len(has_tone)
-            return self._phasors(model, seen.first(count), noise_since=self.sample)
+            return self._phasors(model, seen.first(count), windows, noise_since=self.sample)
         return None
 
     def _follow(self, tracker: Tracker, windows: list[np.ndarray]) -> Phasors:
         seen = tracker.follow(windows)
         noise_since = self.sample - (tracker.noise_age - len(seen.fit)) * self.settings.window
-        batch = self._phasors(tracker.model, seen, noise_since)
+        batch = self._phasors(tracker.model, seen, windows, noise_since)
         tracker.adapt()
         return batch
 
-    def _phasors(self, model: ToneModel, seen: Inspection, noise_since: int) -> Phasors:
+    def _phasors(
+        self, model: ToneModel, seen: Inspection, windows: list[np.ndarray], noise_since: int
+    ) -> Phasors:
         turns = self._advance_phase(model, len(seen.fit))
         labels = self._next_labels(len(seen.fit))
-        labels["if_hz"], labels["flags"], labels["excluded"] = model.if_hz, seen.flags, seen.dead
+        labels["if_hz"], labels["excluded"] = model.if_hz, seen.dead
+        labels["flags"] = _reported_flags(model, seen, windows)
         guards = seen.fit.guards.transpose(2, 0, 1)
         cov = seen.noise.cov(model.unit_cov)[0]
         return Phasors(labels, seen.tones(), cov, turns, guards, noise_since)
@@ -132,3 +144,44 @@ class Demodulator:
         self._turns = (start + step * window * count) % 1
         middle = (start + step * (window - 1) / 2) % 1
         return float(middle) + float(step * window % 1) * np.arange(count)
+
+
+def _reported_flags(model: ToneModel, seen: Inspection, windows: list[np.ndarray]) -> np.ndarray:
+    """Call it a glitch where a jump in phase cancels the tone. To the tracker that is silence."""
+    if _too_short(model) and not model.fits_dc:  # Whatever was fitted may be DC.
+        return seen.flags | np.uint32(Flag.NO_SIGNAL)
+    silent = np.flatnonzero(seen.flags & Flag.NO_SIGNAL.value)
+    if not len(silent):
+        return seen.flags
+    cancelled = seen.noise.scattered(seen.levels)[silent]
+    cancelled |= tone_in_pieces([channel[silent] for channel in windows], model.frequency)
+    flags = seen.flags.copy()
+    flags[silent[cancelled]] ^= np.uint32(Flag.NO_SIGNAL | Flag.GLITCH)
+    return flags
+
+
+def _too_short(model: ToneModel) -> bool:
+    return not model.settings.bare and model.settings.window * abs(model.frequency) < _FEWEST_CYCLES
+
+
+def _warn_of_short_window(model: ToneModel) -> None:
+    if _too_short(model):
+        window, period = model.settings.window, 1 / abs(model.frequency)
+        warn(
+            f"a window of {window} samples holds only {window / period:.2g} cycles of "
+            f"{format_quantity(model.if_hz, 'Hz', 4)}, too few to tell the tone well from DC: "
+            f"lengthen it to {round(2 * period)}"
+        )
+
+
+def _warn_of_rival(model: ToneModel, windows: list[np.ndarray]) -> None:
+    rival = Spectrum(model.settings, windows).rival(model.frequency)
+    if rival is not None:
+        taken, other = (
+            format_quantity(each * model.settings.sample_rate, "Hz", 4)
+            for each in (model.frequency, rival)
+        )
+        warn(
+            f"the lines at {taken} and {other} are about equally strong, and {taken} is taken "
+            "for the tone. If it is the other one's mirror, rho is conjugated: give the IF"
+        )

@@ -8,8 +8,10 @@ import numpy as np
 from reflectometer.core.flags import WITHOUT_TONE, Flag
 from reflectometer.estimation.noise import faults
 from reflectometer.estimation.noise.model import Levels, NoiseModel
-from reflectometer.estimation.statistics import best_available, mean_power
+from reflectometer.estimation.statistics import best_available, mean_power, power
 from reflectometer.estimation.tone.model import Fit, ToneModel
+
+_CLEAR, _OFF = 1000, 1e-3  # a tone's power against its guards, and a gap's against that tone
 
 
 @dataclass
@@ -61,7 +63,8 @@ def judge(
     if alone:
         noise = NoiseModel(fit, alone=True)
     elif noise is None:
-        noise = NoiseModel(fit[best_available(fit.values.any(axis=(0, 1)), ~clipped)])
+        wishes = fit.values.any(axis=(0, 1)), _tone_on(fit, guard_power), ~clipped
+        noise = NoiseModel(fit[best_available(*wishes)])
 
     levels = noise.levels(fit, guard_power)
     silent = noise.silent(levels) & ~non_finite
@@ -83,3 +86,9 @@ def judge(
         (identical, Flag.IDENTICAL_CHANNELS),
     )
     return Inspection(fit, noise, levels, flags, dead)
+
+
+def _tone_on(fit: Fit, guard_power: np.ndarray) -> np.ndarray:
+    """Return the windows outside any gaps in a clear tone. A gap lacks the source's noise."""
+    tone = power(fit.tone).sum(axis=0)
+    return tone >= _OFF * tone[tone > _CLEAR * guard_power.sum(axis=0)].max(initial=0)

@@ -14,10 +14,12 @@ import numpy as np
 from reflectometer.estimation.statistics import mean_power, power, ratio_limit, small_sample_factor
 from reflectometer.estimation.tone.model import Fit
 
-_ROUNDING = 2.4e-8**2  # float32's error in a phasor, relative to the strongest tone's power
+_ROUNDING = 2.4e-8**2  # float32's error in a phasor, relative to its power
 _INAUDIBLE = 1e-6**2  # Guards this far below the tone are rounding, whose level means nothing.
 _TINY = 1e-60  # keeps the weights of digital silence finite
+_HEARD = 30  # times the noise; rounding alone seldom makes such a tone
 _OUTLIER = 10  # times the median
+_SCATTERED = 0.01  # A jump of half a cycle leaves 0.02 to 0.3 of the power in each guard.
 _SLOPE_NOISE = 12  # A slope is this much noisier than a mean.
 _ITERATIONS = 8
 
@@ -65,12 +67,15 @@ class NoiseModel:
 
         tone_power = pool(power(fit.tone))
         self.tone_power, self.loudest = tone_power.sum(axis=0), pool(guard_power).max(axis=0)
-        floor = _ROUNDING * tone_power.max(axis=0) + _TINY
+        floor = _ROUNDING * tone_power + _TINY
         self.variance = np.maximum(pool(guard_power), floor)
-        # A channel without any noise is dead or simulated, and must not take all the weight.
-        flat = self.variance == floor
-        self.variance = np.where(flat, self.variance.max(axis=0), self.variance)
-        self.source = np.zeros_like(floor)  # the variance of c
+        # A channel with neither noise nor tone is dead or simulated, and must not take all the
+        # weight. One that is merely in other units, such as amperes, keeps its own scale.
+        faint = floor.max(axis=0)
+        empty = (self.variance <= faint) & (tone_power <= np.maximum(_HEARD * self.variance, faint))
+        flat = empty | (self.variance == floor)
+        self.variance = np.where(empty, self.variance.max(axis=0), self.variance)
+        self.source = np.zeros_like(faint)  # the variance of c
         if channels > 1:
             self._separate_source(fit, guard_power, pool, dof, floor, flat.any(axis=0))
         self.variance, kept = _pull_together(self.variance, dof)
@@ -111,6 +116,10 @@ class NoiseModel:
     def silent(self, seen: Levels) -> np.ndarray:
         """Return the windows whose tone does not stand out from the noise, or from its guards."""
         return (seen.signal < self.signal_limit) | (seen.signal < 3 * seen.beside)
+
+    def scattered(self, seen: Levels) -> np.ndarray:
+        """Return the windows in which much of the usual tone's power lies just beside it."""
+        return (seen.beside > _SCATTERED * self.signal) & (seen.beside > 10 * self.signal_limit)
 
     def glitched(self, seen: Levels) -> np.ndarray:
         return (seen.test_statistics > self.limit).any(axis=0) & seen.audible

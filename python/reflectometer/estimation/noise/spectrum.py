@@ -5,6 +5,7 @@ Frequencies are in cycles a sample.
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -16,12 +17,25 @@ from reflectometer.estimation.tone.terms import distance, harmonic_frequencies
 LONGEST = 2**16  # samples in one transform
 _KAISER_BETA, _RANGE = 16, 1e-11  # Lines weaker than this may be the taper's own sidelobes.
 _LOBE = 5  # bins from the middle of the taper's main lobe to its edge
+_CYCLES = 3  # With fewer, drift makes peaks too.
 _LINE = 25  # times the median of the bins around it
 _BLOCK = 64  # bins that share a noise floor
 _MOST_LINES = 64
 _NEAREST = 0.8  # bins of a window, from the tone to a line that can be fitted
 _RIVAL = 1e-3  # Weaker lines than this, against the strongest, are not the tone.
+_TIE, _AS_STRONG = 0.8, 0.5  # in power: 1 dB and 3 dB
+_FAINTEST = 1e-14  # A channel this far below the strongest, in power, holds only rounding.
 _MAINS_HZ, _MAINS_ORDERS, _MAINS_TOLERANCE = (50.0, 60.0), 9, 0.01
+
+
+class Line(NamedTuple):
+    frequency: float
+    power: float  # the amplitude squared, summed over channels
+    distortion: float  # the power of its harmonics, against its own
+
+
+def is_mains(hz: float) -> bool:
+    return any(abs(abs(hz) / mains - 1) < _MAINS_TOLERANCE for mains in _MAINS_HZ)
 
 
 class Spectrum:
@@ -38,7 +52,8 @@ class Spectrum:
             density = power(fft.fftshift(fft.fft(tapered, size), axes=1))
         else:
             density = 4 * power(fft.rfft(tapered, size))
-        floor = _noise_floor(density) + _RANGE * density.max() / _LINE + 1e-300
+        tops = np.maximum(density.max(axis=1, keepdims=True), _FAINTEST * density.max())
+        floor = _noise_floor(density) + _RANGE * tops / _LINE + 1e-300
 
         total = np.sum(density / floor.mean(axis=1, keepdims=True), axis=0)
         peaks = 1 + np.flatnonzero((total[1:-1] > total[:-2]) & (total[1:-1] >= total[2:]))
@@ -56,15 +71,20 @@ class Spectrum:
         self.floor = np.median(floor, axis=1, keepdims=True)  # (N, 1), in the same units
         self.density, self.grid = density, (np.arange(density.shape[1]) - zero) / size
 
+    def sample_noise(self) -> np.ndarray:
+        """Return each channel's variance in one real sample, if all of it were like the floor."""
+        gain = np.sum(_taper(self.length) ** 2) * (2 if self._settings.complex_input else 4)
+        return self.floor[:, 0] / np.log(2) / gain  # The floor is a median.
+
     def tone_near(self, frequency: float, reach: float, weakest: float = 0) -> float | None:
         """Return the strongest line within `reach` of a frequency, if its power is enough."""
         near = (np.abs(self.frequency - frequency) <= reach) & (self.power.sum(axis=0) > weakest)
         return float(self.frequency[near][0]) if near.any() else None
 
-    def common_tone(self, weakest: float) -> float | None:
+    def common_tone(self, weakest: float) -> Line | None:
         """Return the strong line that most channels share, passing over DC, hum and harmonics."""
         total = self.power.sum(axis=0)
-        usable = (np.abs(self.frequency) * self.length > 1) & ~self._hum(rectified=False)
+        usable = (np.abs(self.frequency) * self.length > _CYCLES) & ~self._hum(rectified=False)
         if not usable.any():
             return None
         usable &= total > max(weakest, _RIVAL * total[usable].max(), _RIVAL**2 * 10 * total.max())
@@ -74,10 +94,31 @@ class Spectrum:
         if not len(lines):
             return None
         score = np.log(self.power[:, lines] + _RIVAL * total[lines].max()).sum(axis=0)
-        best = lines[np.argmax(score)]
+        # Chance must not choose between a tone and its mirror: take the one nearer to 0 Hz.
+        tied = lines[score >= score.max() + len(self.power) * np.log(_TIE)]
+        best = tied[np.argmin(np.abs(self.frequency[tied] - 1 / self.length))]
         parents = lines[self._is_multiple(self.frequency[best], self.frequency[lines], 2, 5)]
         parents = parents[total[parents] > 0.03 * total[best]]
-        return float(self.frequency[parents[0] if len(parents) else best])
+        return self.line_at(float(self.frequency[parents[0] if len(parents) else best]))
+
+    def line_at(self, frequency: float) -> Line:
+        """Describe the tone at a frequency, whether or not it stands out."""
+        bins = np.searchsorted(self.grid, frequency * np.arange(1, 4) - 0.5 / self.length)
+        tone, *harmonics = np.append(self.density.sum(axis=0), 0)[bins]
+        return Line(frequency, float(tone), float(sum(harmonics) / (tone + 1e-300)))
+
+    def rival(self, tone: float) -> float | None:
+        """Return another line that could as well be the tone: as strong, and in every channel."""
+        own = np.abs(self.frequency - tone) * min(self._settings.window, self.length / _LOBE) < 2
+        if not own.any():
+            return None
+        power = self.power + _RIVAL * self.power[:, own].max()
+        strength = np.log(power).mean(axis=0)
+        rivals = ~own & (strength > strength[own].max() + np.log(_AS_STRONG))
+        rivals &= ~self._hum(rectified=False) & ~self._hum(rectified=True)
+        rivals &= ~self._is_multiple(self.frequency, np.array(tone), 2, _MAINS_ORDERS)
+        rivals &= np.abs(self.frequency) * self.length > _LOBE
+        return float(self.frequency[rivals][0]) if rivals.any() else None
 
     def spurs(self, tone: float, known: Sequence[float] = ()) -> list[float]:
         """Return the lines, other than known ones, that would leak noticeably into the tone."""

@@ -61,8 +61,9 @@ class Solver:
                 self._check(waves, phasors, gains, weighting.noise)
             noise = np.fmax(waves.cov[..., 2, 2] + waves.cov[..., 3, 3], 0) * scale
             finite = np.isfinite(waves.a + waves.b)
+            steady = (labels["flags"] & Flag.GLITCH.value) == 0  # A glitch can cancel the wave.
             labels["flags"] |= as_flags(
-                (finite & (power(waves.b) <= residual_limit(1) * noise), Flag.NO_SIGNAL),
+                (finite & steady & (power(waves.b) <= residual_limit(1) * noise), Flag.NO_SIGNAL),
                 (~finite, Flag.NON_FINITE),
                 (np.broadcast_to(gains.uncalibrated, len(labels)), Flag.UNCALIBRATED),
             )

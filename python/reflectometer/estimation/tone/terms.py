@@ -10,7 +10,7 @@ from reflectometer.limits import MAX_HARMONIC
 
 _RESOLVED = 0.65  # bins from the tone
 # The factor by which a term may raise the tone's variance: more, the likelier it is to be there.
-_OFFSET_COST, _SPUR_COST, _ASKED_COST = 2.0, 1.3, 10.0
+_IMAGE_COST, _SPUR_COST, _ASKED_COST = 2.0, 1.3, 10.0
 _HARMONIC_COSTS, _HIGH_HARMONIC_COST = {2: 1.1, 3: 1.1, 4: 1.01, 5: 1.01}, 1.001
 
 
@@ -23,9 +23,7 @@ def nuisance_terms(
     """
     if settings.bare:
         return np.empty(0), np.empty(0)
-    terms = [(0.0, _OFFSET_COST)]
-    if settings.complex_input:
-        terms += [(-frequency, _OFFSET_COST)]
+    terms = [(-frequency, _IMAGE_COST)] if settings.complex_input else []
     harmonics = [
         (frequency * order, _harmonic_cost(settings, abs(order)))
         for order in _harmonic_orders(settings, abs(frequency) * settings.window, size)
@@ -33,11 +31,12 @@ def nuisance_terms(
     found = [(spur, _SPUR_COST) for spur in spurs]
     terms += [term for term in harmonics if term[1] >= _HARMONIC_COSTS[3]] + found
     terms += [term for term in harmonics if term[1] < _HARMONIC_COSTS[3]]
-    frequencies, costs = np.transpose(terms)
+    frequencies, costs = np.reshape(terms, (-1, 2)).T
     resolved = (
         distance(frequencies, frequency, settings.complex_input) * settings.window > _RESOLVED
     )
-    return frequencies[resolved], costs[resolved]
+    # DC is fitted at any price: in part of a cycle it would pass for the tone, unseen by guards.
+    return np.append(0.0, frequencies[resolved]), np.append(np.inf, costs[resolved])
 
 
 def _harmonic_orders(settings: SignalSettings, cycles: float, size: int) -> list[int]:

@@ -13,10 +13,11 @@ from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.tone.model import ToneModel
 from reflectometer.estimation.tracking.interference import adapted
 from reflectometer.estimation.tracking.offset import clear_offset, offset_noise
+from reflectometer.estimation.tracking.period import corrected
+from reflectometer.estimation.tracking.search import PEAK_CYCLES, find_line
 
 _REACH = 0.01  # how far a given IF may be off, as a share of itself
-_PEAK_CYCLES = 8  # With fewer, a peak leans towards DC and its own mirror image.
-_FIT_CYCLES = 4  # enough for a fit to tell its own frequency error
+FIT_CYCLES = 4  # enough for a fit to tell its own frequency error
 _STEPS = 6
 _FEW, _MANY = 3, 8  # windows
 _SURE = 30  # sigmas
@@ -39,7 +40,7 @@ def acquire(
         return adapted(ToneModel(settings, known), windows, spectrum)
 
     model = None if known else _hopping(settings, windows, spectrum)
-    if model is None and (start := _start(settings, spectrum, known, weakest)):
+    if model is None and (start := _start(settings, windows, spectrum, known, weakest)):
         model = refine(ToneModel(settings, start), windows)
     if model is None or (cleaner := adapted(model, windows, spectrum)) is model:
         return model
@@ -47,12 +48,17 @@ def acquire(
 
 
 def _start(
-    settings: SignalSettings, spectrum: Spectrum, known: float | None, weakest: float
+    settings: SignalSettings,
+    windows: list[np.ndarray],
+    spectrum: Spectrum,
+    known: float | None,
+    weakest: float,
 ) -> float | None:
     peak = None
     if not known or settings.if_hz is None:
-        peak = spectrum.common_tone(weakest)
-    elif abs(known) * spectrum.length > _PEAK_CYCLES:
+        line = find_line(settings, windows, spectrum, weakest)
+        peak = line.frequency if line else None
+    elif abs(known) * spectrum.length > PEAK_CYCLES:
         peak = spectrum.tone_near(known, _REACH * abs(known) + 0.5 / spectrum.length, weakest)
     # A peak is only a starting value, and no better than a known frequency close to it.
     return known if not peak or (known and abs(peak - known) * spectrum.length < 0.2) else peak
@@ -63,7 +69,7 @@ def _hopping(
 ) -> ToneModel | None:
     """Find a tone whose phase jumps between windows, and so makes a hump rather than a line."""
     hump = spectrum.hump
-    if hump is None or len(windows[0]) < _MANY or abs(hump) * settings.window < _FIT_CYCLES:
+    if hump is None or len(windows[0]) < _MANY or abs(hump) * settings.window < FIT_CYCLES:
         return None
     model = refine(ToneModel(settings, hump), windows)
     return model if inspect(model, windows).has_tone().all() else None
@@ -72,7 +78,10 @@ def _hopping(
 def refine(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
     """Return the model after Gauss-Newton steps of the four-parameter sine fit."""
     settings = model.settings
-    longest = max(settings.window, int(_FIT_CYCLES / abs(model.frequency)) + 1)
+    if abs(model.frequency) * windows[0].size < FIT_CYCLES:
+        better = corrected(windows, model.frequency, 2 * _REACH, _SURE)
+        return model.retuned((better - model.frequency) * settings.window)
+    longest = max(settings.window, int(FIT_CYCLES / abs(model.frequency)) + 1)
     longest = min(longest, windows[0].size)
     # Each length must find the frequency to well within a bin of the next.
     lengths = [length for length in (LONGEST, 16 * LONGEST) if 4 * length <= longest] + [longest]

@@ -122,8 +122,10 @@ def _with_clip_level(recording: Recording) -> Recording:
     """Floating-point samples usually have full scale 1, but some programs keep ADC counts."""
     if recording.clip_level is not None:
         return recording
-    start = next(recording.chunks(0, 2**14), []) if recording.total_samples else []
-    for channel in start:
+    # Look all along it: a slow tone may take many seconds to reach its peak.
+    total = recording.total_samples or 0
+    starts = range(0, total, max(total // 7, 2**14))
+    for channel in (each for start in starts for each in next(recording.chunks(start, 2**14), [])):
         peaks = np.maximum(np.abs(channel.real), np.abs(channel.imag))
         if np.mean(np.isfinite(peaks) & (peaks > 1.1)) > 0.05:
             warn(
