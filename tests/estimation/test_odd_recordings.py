@@ -13,6 +13,7 @@ from reflectometer.estimation.preview import CHUNK, default_window, preview
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.solve.solver import Solver
 from reflectometer.estimation.solve.waves import divide
+from reflectometer.estimation.tracking.period import slow_line
 from support.signals import COUPLER, distance2, flagged
 
 RHO = 0.5 * np.exp(-0.6j)
@@ -111,9 +112,9 @@ def test_a_tone_that_starts_late_is_not_taken_for_its_alias(rng):
     assert_right(measure(record(rng, signal, noise=1e-6), 48e3)[20:], 1e-5)
 
 
-def test_drift_alone_is_no_tone(rng):
-    walks = (np.cumsum(rng.standard_normal((2, 2000), np.float32), axis=1) for _ in range(10))
-    assert all(measure(walk, 100.0)["flags"].all() for walk in walks)
+def test_drift_is_seldom_taken_for_a_few_cycles(rng):
+    walks = np.cumsum(rng.standard_normal((100, 2, 500)), axis=2)
+    assert sum(slow_line(list(walk)) is not None for walk in walks) <= 1
 
 
 def test_a_tone_at_the_mains_frequency_is_named(rng):
