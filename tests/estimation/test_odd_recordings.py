@@ -87,7 +87,7 @@ def test_a_given_if_may_be_off_by_one_percent_in_two_cycles(rng):
 
 
 @both_inputs
-@pytest.mark.parametrize("cycles", [1.5, 1.8, 2.5, 6.3, 17.7])
+@pytest.mark.parametrize("cycles", [1.5, 1.8, 2.02, 2.5, 6.3, 8.4, 17.7])
 def test_a_square_wave_gives_the_rho_of_its_fundamental(rng, iq, cycles):
     assert_right(measure(record(rng, waves(rng, 3000, cycles, True) + 1, iq), 1e6), 1e-3)
 

@@ -11,6 +11,7 @@ from reflectometer.estimation.tone.weighting import Band
 
 _MOST_WINDOWS = 64  # More tell the bands' levels no better.
 _WORTHWHILE = 0.95  # of the noise without the spurs
+_HARMFUL = 4  # times the noise without the weights; more than any taper costs
 
 
 def adapted(model: ToneModel, windows: list[np.ndarray], spectrum: Spectrum) -> ToneModel:
@@ -31,7 +32,9 @@ def with_bands(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
             bands.append(band)
     if set(bands) == set(model.bands):
         return model
-    return ToneModel(model.settings, model.frequency, model.spurs, bands)
+    # Whole cycles are blind to all the harmonics of a square wave, and weights would let them in.
+    weighted = ToneModel(model.settings, model.frequency, model.spurs, bands)
+    return weighted if _noise_ratio(weighted, model, windows) < _HARMFUL else model
 
 
 def without_bands(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
@@ -49,5 +52,9 @@ def _with_spurs(model: ToneModel, windows: list[np.ndarray], spectrum: Spectrum)
         return model
     # A load that changes makes sidebands, which look like lines. Only real ones lower the noise.
     wider = ToneModel(settings, model.frequency, [*spurs, *model.spurs], model.bands)
-    gain = inspect(wider, windows).noise.variance / inspect(model, windows).noise.variance
-    return wider if np.log(gain).mean() < np.log(_WORTHWHILE) else model
+    return wider if _noise_ratio(wider, model, windows) < _WORTHWHILE else model
+
+
+def _noise_ratio(model: ToneModel, other: ToneModel, windows: list[np.ndarray]) -> float:
+    ratios = inspect(model, windows).noise.variance / inspect(other, windows).noise.variance
+    return float(np.exp(np.log(ratios).mean()))
