@@ -97,6 +97,6 @@ def test_the_uncertainty_follows_a_step_in_the_noise(factor):
 
 
 def test_the_very_first_point_is_honest_too():
-    benches = (Bench(windows=1, seed=seed) for seed in range(600))
+    benches = (Bench(windows=1, seed=seed) for seed in range(1200))  # 2% is 3.2 sigma
     firsts = np.concatenate([bench.measure(bench.record()) for bench in benches])
     assert 0.93 < coverage(firsts, RHO) < 0.97

@@ -5,6 +5,7 @@ from reflectometer import ReflectometerError
 from reflectometer.core.phasors import join
 from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.tone.model import ToneModel
 from support.signals import Bench
 
 U = 0.3 - 0.2j
@@ -47,12 +48,10 @@ def test_dc_harmonics_and_the_image_do_not_reach_the_tone(iq, window, cycles):
 
 
 def test_the_highest_harmonic_can_be_set():
-    tone = np.exp(2j * np.pi * 7.3 / 500 * np.arange(5000))
-    errors = [
-        demodulate(U * tone + 0.1 * tone**3, SignalSettings(1, 500, 7.3, 500, harmonics=highest))
-        for highest in (2, 3)
-    ]
-    without, fitted = (np.abs(phasors.steady()[0] - U).max() for phasors in errors)
+    tone = np.exp(2j * np.pi * 7.3 / 500 * (np.arange(500) - 249.5))
+    window = (U * tone + 0.1 * tone**3).real.astype(np.float32)[None]
+    models = [ToneModel(SignalSettings(1, 500, 7.3, 500, harmonics=n), 7.3 / 500) for n in (2, 3)]
+    without, fitted = (abs(model.fit([window])[0].tone.item() - U) for model in models)
     assert without > 1e-4
     assert fitted < 2e-7
 
@@ -81,7 +80,8 @@ def test_the_longest_window_works():
 
 @both_inputs
 @pytest.mark.parametrize("window", [50, 480, 40_000])
-def test_results_do_not_depend_on_how_the_stream_is_cut(iq, window):
+def test_results_depend_on_how_the_stream_is_cut_only_by_rounding(iq, window):
+    """Some processors round a float32 product by the shape of its matrices."""
     bench = Bench(iq=iq, window=window, windows=max(200_000 // window, 20), if_hz=5037)
     samples = bench.record(bench.tone(carrier=bench.carrier(5039 + 0.02 * bench.time)))
     samples[:, 100_000:105_000] = 0
@@ -90,9 +90,9 @@ def test_results_do_not_depend_on_how_the_stream_is_cut(iq, window):
         cut = bench.measure(samples, chunks=chunks)
         assert list(cut["flags"]) == list(whole["flags"])
         one, other = cut[whole["flags"] == 0], whole[whole["flags"] == 0]
-        np.testing.assert_allclose(one["rho"], other["rho"], rtol=1e-9)
-        np.testing.assert_allclose(one["if_hz"], other["if_hz"], rtol=1e-12)
-        np.testing.assert_allclose(one["rho_cov"][:, ::2], other["rho_cov"][:, ::2], rtol=1e-6)
+        np.testing.assert_allclose(one["rho"], other["rho"], rtol=0, atol=1e-6)
+        np.testing.assert_allclose(one["if_hz"], other["if_hz"], rtol=1e-7)
+        np.testing.assert_allclose(one["rho_cov"][:, ::2], other["rho_cov"][:, ::2], rtol=1e-2)
 
 
 def test_with_a_given_if_no_window_is_held_back():

@@ -24,7 +24,7 @@ _FEWEST_CYCLES = 0.5  # in a window; with fewer, fitting DC costs over five time
 
 
 class Demodulator:
-    """Results do not depend on how the samples are cut into calls.
+    """How the samples are cut into calls changes the results only by float32 rounding.
 
     Until it has found the tone, it holds samples back: a quarter of a second of them if the IF is
     unknown or `look_ahead` is set, and otherwise only the first window. After that every window

@@ -11,9 +11,10 @@ from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import GUARDS, Phasors, join
 from reflectometer.core.points import blank_points
 from reflectometer.estimation.noise import steadiness
-from reflectometer.estimation.noise.bands import FINE, find_bands, leaking, uneven
+from reflectometer.estimation.noise.bands import FINE, find_bands
 from reflectometer.estimation.noise.faults import as_flags
 from reflectometer.estimation.noise.inspection import Inspection, judge
+from reflectometer.estimation.noise.leakage import leaking, uneven
 from reflectometer.estimation.noise.ringing import find_ringing
 from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
@@ -27,7 +28,7 @@ _OFFSET_SIGMAS, _RETUNES = 8, 4
 # A disturbance that raises the variance by more than this is worth another try, unless the
 # variance is still below this share of the tones' power: 83 dB down, which no calibration holds.
 WORST_COST, NEGLIGIBLE = 10, 7e-5**2
-_BACKGROUND = 0.7  # keeps the 95% ellipse of three guards at 96%, and cuts its long tail
+_BACKGROUND = 0.55  # keeps the 95% ellipse of three guards at 96%, and cuts its long tail
 _RINGING_COST = 4  # Less, since a single pole is only a model of how a load settles.
 
 
@@ -108,15 +109,16 @@ class _Dwells:
         self._slope_noise = self._of_models("slope_noise")
         self._cycles = self._of_models("frequency") * self._settings.window
         self._seen = self._inspect(samples)
-        powers = np.hstack([model.residual_power(rows) for model, rows in self._runs(samples)])
-        self._residual_power = powers.reshape(2, len(models), -1).swapaxes(1, 2)
+        leftovers = np.hstack([model.leftovers(rows) for model, rows in self._runs(samples)])
+        self._leftovers = leftovers.reshape(4, len(models), -1).swapaxes(1, 2)
+        self._background = self._leftovers[2].real
 
     def phasors(self, controls: np.ndarray | None) -> Phasors:
         seen, labels = self._seen, blank_points(len(self._models))
         control = None if controls is None else self._inspect(controls.astype(self._samples.dtype))
         widening, disagrees = steadiness.drift(seen, self._slope_noise, control)
         # A few guards can all be low by chance, but the noise is hardly below the background.
-        floor = np.mean(self._residual_power[1] / seen.noise.variance, axis=0) / seen.noise.widening
+        floor = np.mean(self._background / seen.noise.variance, axis=0) / seen.noise.widening
         widening *= np.fmax(_BACKGROUND * floor * (self._models[0].guards < GUARDS), 1)
         cov = seen.noise.cov(self._of_models("unit_cov")) * widening[:, None, None, None]
         rings = np.array([model.ringing is not None for model in self._models])
@@ -129,7 +131,7 @@ class _Dwells:
         return Phasors(labels, seen.tones(), cov)
 
     def leaking(self) -> np.ndarray:
-        return uneven(self._seen.fit, self._residual_power)
+        return uneven(self._seen.fit, self._leftovers)
 
     def offsets(self, search: np.ndarray) -> np.ndarray:
         """Return how many bins to move for each window: 0 if it is close enough or has no tone."""
@@ -173,4 +175,4 @@ class _Dwells:
         """Return the windows in which the tone steps."""
         cycles = np.inf if self._settings.complex_input else self._cycles
         statistic = steadiness.step_power(self._seen.fit, self._slope_noise, cycles)
-        return statistic > steadiness.STANDS_OUT * self._residual_power[1].sum(axis=0)
+        return statistic > steadiness.STANDS_OUT * self._background.sum(axis=0)

@@ -14,7 +14,6 @@ _NOISE_BANDWIDTH = 2.31  # bins, of the spectrum's taper
 _LOBE = 5  # bins from the middle of a line to its edge
 _BUSY = 25  # times the median density: noise gets there once in 10^7 bins
 NEAR = 8  # bins of a point's window. Further off, the weighting costs next to nothing.
-_WANDER = 5e-4  # of the mains frequency, either way
 _MOST_LINES = 24
 _NOTICEABLE = 0.01  # of the tone's variance
 
@@ -32,26 +31,15 @@ class Listening:
         self._snr[np.abs(spectrum.grid) * length < _LOBE] = 0  # DC, and its drift
 
         away = np.abs(spectrum.frequency) * length > _LOBE
-        self._lines, snr = spectrum.frequency[away], (spectrum.power / spectrum.floor)[:, away]
-        snr = snr.max(axis=0)
-        self._energy = snr * np.log(2) * _NOISE_BANDWIDTH / length  # over the noise's density
-        # How far a line may be from where it was heard: interpolation, noise, and the mains.
-        self._reach = (0.003 + 2 / np.sqrt(snr)) / length + audio * _WANDER * self._lines
+        self._lines = spectrum.frequency[away]
+        self._bands = spectrum.bands(self._lines, spectrum.power[:, away], mains=audio)
 
     def lines(self, frequency: float, window: int, period: int = 0) -> tuple[Band, ...]:
         """Return the lines that would leak into a window, or into reversals `period` apart."""
-        energy = self._energy
-        if period:
-            turns = np.abs((self._lines * period + 0.5) % 1 - 0.5) + self._reach * period / 2
-            energy = energy * np.sin(np.pi * np.minimum(turns, 0.5)) ** 8
-        leak = energy * window / np.maximum(np.pi * self._bins_from(frequency, window), 1) ** 2
-        chosen = [line for line in np.argsort(-leak)[:_MOST_LINES] if leak[line] > _NOTICEABLE]
-        return tuple(
-            Band(line - reach, line + reach, each / (2 * reach))
-            for line, reach, each in zip(
-                self._lines[chosen], self._reach[chosen], energy[chosen], strict=True
-            )
-        )
+        bands = [_after_reversals(band, period) for band in self._bands] if period else self._bands
+        leak = np.array([band.level * band.width * window for band in bands])
+        leak /= np.maximum(np.pi * self._bins_from(frequency, window), 1) ** 2
+        return tuple(bands[at] for at in np.argsort(-leak)[:_MOST_LINES] if leak[at] > _NOTICEABLE)
 
     def line_at(self, frequency: float, window: int) -> float | None:
         """Return the strongest line that a window cannot tell from this frequency."""
@@ -90,3 +78,8 @@ class Listening:
 
     def _bins_from(self, frequency: float, window: int) -> np.ndarray:
         return distance(self._lines, frequency, self._settings.complex_input) * window
+
+
+def _after_reversals(band: Band, period: int) -> Band:
+    turns = abs((band.middle * period + 0.5) % 1 - 0.5) + band.width * period / 4
+    return band._replace(level=band.level * np.sin(np.pi * min(turns, 0.5)) ** 8)

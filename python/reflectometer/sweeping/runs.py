@@ -46,7 +46,7 @@ class MarkedRun:
         self._position = now  # of the marker last found, or else where the search goes on
         self._found: Code | None = None
         self._listened: Window | None = None
-        self._tries_left, self._last_timeout = _TRIES_AT_FIRST, 0
+        self._tries_left, self._next_try = _TRIES_AT_FIRST, -self._patience
 
     def synced_frames(self, history: History) -> list[SyncedFrame]:
         synced_frames: list[SyncedFrame] = []
@@ -116,8 +116,10 @@ class MarkedRun:
     def _give_up_on(self, frame: Frame, now: int) -> bool:
         if now < frame.sent_at + self._patience + 2 * self._shape.length:
             return False
-        if frame.sent_at >= self._last_timeout:  # All that were in flight then count as one try.
-            self._tries_left, self._last_timeout = self._tries_left - 1, now
+        if frame.sent_at >= self._next_try:  # All that are sent within one timeout are one try.
+            on_time = frame.sent_at < self._next_try + self._patience
+            self._next_try = (self._next_try if on_time else frame.sent_at) + self._patience
+            self._tries_left -= 1
         if not self._tries_left:
             raise NoStimulusError(self.scheduler.tone_found)
         self._lose(self._frames.popleft())

@@ -160,7 +160,7 @@ class Stimulus:
         return max(self._scheduler.settling(dwell), self._guard)
 
     def _pause(self, dwell: Dwell) -> int:
-        """Return the samples from the tone's end to the next marker, if there is to be listening."""
+        """Return the samples from the tone's end to the next marker, with listening between."""
         return max(self._settling(dwell), _RINGING) + self.look_back
 
     def _ending_in_silence(self, frame: Frame, dwell: Dwell) -> Frame:

@@ -11,47 +11,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from reflectometer.estimation.statistics import power, ratio_limit
-from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tone.model import ToneModel
 from reflectometer.estimation.tone.weighting import PIECES, Band
 
 FINE = PIECES - 2  # guards, which give a model as many segments as the weights have pieces
 _EDGES = np.array([1.5, 2.5, 4, 6, 9, 13, 19, 28, 48, 96, 256, np.inf])  # bins from the tone
+NEAR = 9  # bins, within which the guards lie
 _STEEPEST = 100  # A larger ratio across the tone is a station on one side, not coloured noise.
 _ITERATIONS = 12
 _RANGE = 1e12  # of levels, which double precision can still invert
-_ROUNDING = 1e-12  # A residual this far below the tone's power is only rounding.
 _LEAST_EXCESS = 3  # Weights hardly depend on a smaller ratio of levels.
-_WORTH_WEIGHTING = 2  # Edges this far above the guards mean leakage of 3% of the variance.
-_BACKGROUND_DOF = 8  # as rough as the lower quartile of some 64 squares
-_FALSE_ALARM = 3e-3  # costs only time
-
-
-def leaking(model: ToneModel, channels: Sequence[np.ndarray], pooled: bool = False) -> np.ndarray:
-    """Return the windows in which other frequencies may reach the tone; or one verdict on all."""
-    powers = np.stack([model.residual_power(windows) for windows in channels], axis=1)
-    return uneven(model.fit(channels)[0], powers, pooled)
-
-
-def uneven(fit: Fit, residual_power: np.ndarray, pooled: bool = False) -> np.ndarray:
-    """Do the same for windows that are fitted already, given their (2, N, W) residual power."""
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        powers = np.concatenate([residual_power.swapaxes(0, 1), power(fit.guards)], axis=1)
-        total = powers.sum(axis=1, keepdims=True)
-        audible = total > _ROUNDING * power(fit.tone).max(axis=0)
-        shares = np.where(audible, powers / total, 1 / powers.shape[1])
-        shares = shares.mean(axis=2, keepdims=True) if pooled else shares
-        edges, background, guards = shares[:, 0], shares[:, 1], shares[:, 2:]
-        count = len(fit) if pooled else 1
-        dof = 2 * guards.shape[1] * count
-        # What lies far off shows at the edges, and what lies near in one guard or in all.
-        tests = [
-            (edges / guards.mean(axis=1), 4 * count, dof),
-            (guards.max(axis=1) / np.median(guards, axis=1) / 1.5, 2 * count, dof / 2),
-            (guards.mean(axis=1) / background, dof, _BACKGROUND_DOF * count),
-        ]
-    limits = [max(ratio_limit(a, b, _FALSE_ALARM), _WORTH_WEIGHTING) for _, a, b in tests]
-    return np.any([test[0] > limit for test, limit in zip(tests, limits, strict=True)], (0, 1))
 
 
 def find_bands(model: ToneModel, channels: Sequence[np.ndarray]) -> list[Band]:
@@ -66,11 +35,18 @@ def find_bands(model: ToneModel, channels: Sequence[np.ndarray]) -> list[Band]:
     if not residuals.any():
         return []
     levels = _levels(shapes, residuals) + 1.0
-    low, high = np.array(bands)[:, :2].T - model.frequency
-    centre = (low < 0) & (high > 0)
-    levels /= _level_at_tone([*levels[high < 0][-1:], *levels[low > 0][:1]])
+    middle = (np.array(bands)[:, :2].mean(axis=1) - model.frequency) * model.settings.window
+    centre = np.abs(middle).argmin()
+    at_tone = _level_at_tone(levels[(np.abs(middle) > 1.5) & (np.abs(middle) < 2.5)].tolist())
+    # The source's noise cancels in rho, and must not hide a station. It falls off with distance,
+    # and lies on both sides alike.
+    far, opposite = np.abs(middle) > NEAR, levels[np.abs(middle[:, None] + middle).argmin(axis=1)]
+    skirt = np.maximum(at_tone * (2 / np.maximum(np.abs(middle), 1)) ** 2, 1)
+    usual = np.where(far, np.minimum(opposite, skirt), at_tone)
     chance = 1 + 6 / np.sqrt(residuals.shape[1])  # for a band of two or three bins
-    chosen = (levels > max(chance, _LEAST_EXCESS)) & ~centre
+    chosen = levels > max(chance, _LEAST_EXCESS) * usual
+    chosen[centre] = False
+    levels /= np.where(far, 1, at_tone)
     # Too high a level costs little, and a strong station's loud moments must be covered too.
     levels *= np.maximum(levels / _STEEPEST, 1) ** 0.3
     return [band._replace(level=levels[at]) for at, band in enumerate(bands) if chosen[at]]
@@ -88,8 +64,10 @@ def _level_at_tone(neighbours: list[float]) -> float:
 def _candidates(model: ToneModel) -> tuple[np.ndarray, list[Band], np.ndarray]:
     """Return a basis for the residual, the bands to try, and the covariance of each in it."""
     settings, basis = model.settings, model.space.coarse_basis()
-    basis, size, _ = np.linalg.svd(basis - model.span @ (model.span.T @ basis), False)
-    basis = basis[:, size > 0.3]  # Without the directions that the fitted terms take up.
+    basis -= model.span @ (model.span.T @ basis)
+    energy, axes = np.linalg.eigh(basis.T @ basis)
+    free = energy > 0.1  # The fitted terms take up the other directions.
+    basis = basis @ axes[:, free] / np.sqrt(energy[free])
     edges = model.frequency + np.concatenate([-_EDGES[::-1], _EDGES]) / settings.window
     limits = model.frequency + np.array([-0.5, 0.5]) if settings.complex_input else (0, 0.5)
     bands = [Band(low, high, 1) for low, high in pairwise(np.unique(np.clip(edges, *limits)))]

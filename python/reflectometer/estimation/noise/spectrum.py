@@ -5,6 +5,7 @@ Frequencies are in cycles a sample.
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import fft
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.statistics import power
 from reflectometer.estimation.tone.terms import distance, harmonic_frequencies
+from reflectometer.estimation.tone.weighting import Band
 
 LONGEST = 2**16  # samples in one transform
 _KAISER_BETA, _RANGE = 16, 1e-11  # Lines weaker than this may be the taper's own sidelobes.
@@ -21,10 +23,12 @@ _CYCLES = 3  # With fewer, drift makes peaks too.
 _LINE = 25  # times the median of the bins around it
 _BLOCK = 64  # bins that share a noise floor
 _MOST_LINES = 64
-_NEAREST = 0.8  # bins of a window, from the tone to a line that can be fitted
+NEAREST = 0.8  # bins of a window, from the tone to a line that can be fitted
 _RIVAL = 1e-3  # Weaker lines than this, against the strongest, are not the tone.
 _TIE, _AS_STRONG = 0.8, 0.5  # in power: 1 dB and 3 dB
 _FAINTEST = 1e-14  # A channel this far below the strongest, in power, holds only rounding.
+_COMB, _COMB_ORDERS = 4, 60  # the fewest lines that make a comb of hum, and its highest order
+_WANDER = 5e-4  # of the mains frequency, either way
 _MAINS_HZ, _MAINS_ORDERS, _MAINS_TOLERANCE = (50.0, 60.0), 9, 0.01
 
 
@@ -75,6 +79,43 @@ class Spectrum:
         """Return each channel's variance in one real sample, if all of it were like the floor."""
         gain = np.sum(_taper(self.length) ** 2) * (2 if self._settings.complex_input else 4)
         return self.floor[:, 0] / np.log(2) / gain  # The floor is a median.
+
+    def bands(self, frequencies: np.ndarray, power: np.ndarray, mains: bool) -> list[Band]:
+        """Return lines of this (N, lines) power as bands that hold wherever they may really be."""
+        noise = self.sample_noise()[:, None] * (2 if self._settings.complex_input else 4)
+        snr = np.max(power / self.floor, axis=0)
+        # Interpolation, noise, and the wandering of the mains.
+        reach = (0.003 + 2 / np.sqrt(snr)) / self.length + mains * _WANDER * np.abs(frequencies)
+        levels = np.max(power / noise, axis=0) / (2 * reach)
+        return list(map(Band, frequencies - reach, frequencies + reach, levels))
+
+    def hum(self, tone: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the frequencies and (N, lines) power of a comb of mains harmonics.
+
+        If the tone's own peak hides one, it is taken to be the least of the like ones around it.
+        """
+        free = ~self._is_multiple(self.frequency, np.array(tone), 1, 1000) & (self.frequency > 0)
+        teeth, mains = np.zeros(len(free), bool), 1.0
+        for line, hz in product(self.frequency[free][:_COMB], _MAINS_HZ):
+            base = line / max(round(line * self._settings.sample_rate / hz), 1)
+            on_grid = free & self._is_multiple(self.frequency, base, 1, _COMB_ORDERS)
+            if is_mains(base * self._settings.sample_rate) and on_grid.sum() > teeth.sum():
+                teeth, mains = on_grid, base
+        teeth &= teeth.sum() >= _COMB
+        frequencies, power = self.frequency[teeth], self.power[:, teeth]
+        if not teeth.any():
+            return frequencies, power
+        orders, order = np.round(frequencies / mains), round(tone / mains)
+        hidden = order * np.average(frequencies / orders, weights=power.sum(axis=0) * orders**2)
+        wanted = [each for each in order + np.array([-4, -2, 2, 4]) if each > 0]
+        around = np.isin(orders, wanted)
+        if (
+            order in orders
+            or abs(hidden - tone) * self.length > 2 * _LOBE
+            or around.sum() < len(wanted)
+        ):
+            return frequencies, power
+        return np.append(frequencies, hidden), np.c_[power, power[:, around].min(axis=1)]
 
     def tone_near(self, frequency: float, reach: float, weakest: float = 0) -> float | None:
         """Return the strongest line within `reach` of a frequency, if its power is enough."""
@@ -128,7 +169,7 @@ class Spectrum:
         leak = (self.power / self.floor).max(axis=0) * settings.window / self.length
         leak /= (np.pi * np.maximum(bins, 1)) ** 2
         # A peak within the taper's own width of DC is only drift.
-        usable = (leak > 0.01) & (bins > _NEAREST) & (np.abs(self.frequency) * self.length > _LOBE)
+        usable = (leak > 0.01) & (bins > NEAREST) & (np.abs(self.frequency) * self.length > _LOBE)
         lines = [line for line in np.argsort(-leak) if usable[line]]
 
         # A harmonic's frequency is known far better than its peak shows it.

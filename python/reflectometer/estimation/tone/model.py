@@ -115,7 +115,11 @@ class ToneModel:
         self.unit_variance = float(np.trace(self.unit_cov))
         self.slope_noise = float(np.sum(slope**2)) / self.unit_variance  # against the tone's
         beside = guard_columns(space, frequency, self.span, guards, self.tracks)
-        beside *= np.sqrt(self.unit_variance / 2)
+        # If the bands are weaker than was thought, the guards must still not read low.
+        in_white_noise = np.sum(space.on_segments(tone) ** 2) / np.sum(
+            space.on_segments(beside) ** 2
+        )
+        beside *= np.sqrt(max(self.unit_variance, in_white_noise * beside.shape[1]) / 2)
         self.guards = beside.shape[1] // 2
         precision = np.float32 if settings.window <= _SHORT_SUM else float
         columns = space.on_segments(np.hstack([tone, slope, beside]))
@@ -163,26 +167,27 @@ class ToneModel:
             shrunk = self.space.shrink(windows)
             return shrunk - shrunk @ self.span @ self.span.T
 
-    def residual_power(self, windows: np.ndarray) -> np.ndarray:
-        """Return (2, W): the power at each window's two ends, and that of its background.
+    def leftovers(self, windows: np.ndarray) -> np.ndarray:
+        """Return (4, W): the residual at each end of a window, then its quietest and mean power.
 
-        Both are scaled as the guards' is. Whatever leaks into the tone from afar does so through
+        All are scaled as the guards are. Whatever leaks into the tone from afar does so through
         the ends. A slow change shows in the lowest polynomials of each segment, so the quietest
         quarter of the residual is noise alone.
         """
-        residual = self.residual(windows)
-        quartile = residual.shape[1] // 4
         with np.errstate(invalid="ignore", over="ignore"):
-            edges = np.mean((residual @ self._edges) ** 2, axis=1)
-            background = np.partition(residual**2, quartile)[:, quartile] / _QUARTILE_SQUARE
-        return np.array([edges, background]) * self.unit_variance
+            residual = self.residual(windows) * np.sqrt(self.unit_variance)
+            ends, squares = (residual @ self._ends).view(complex).T, residual**2
+            quartile = residual.shape[1] // 4
+            background = np.partition(squares, quartile)[:, quartile] / _QUARTILE_SQUARE
+            return np.array([*ends, background, squares.mean(axis=1)])
 
     @cached_property
-    def _edges(self) -> np.ndarray:
+    def _ends(self) -> np.ndarray:
         decay = min(_EDGE_DECAY / self.settings.window, 1) / (2 * np.pi)
-        edges = self.space.tones(self.frequency + np.array([1j, -1j]) * decay)
-        edges -= self.span @ (self.span.T @ edges)
-        return edges / np.linalg.norm(edges, axis=0)
+        ends = self.space.tones(self.frequency + np.array([1j, -1j]) * decay)
+        ends -= self.span @ (self.span.T @ ends)
+        energy = np.sum(ends**2, axis=0).reshape(2, 2).sum(axis=1)
+        return ends / np.sqrt(energy.repeat(2) + 1e-300)
 
 
 def _select_regressors(

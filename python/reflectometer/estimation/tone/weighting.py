@@ -25,6 +25,14 @@ class Band(NamedTuple):
     high: float
     level: float  # its density, over that of the white noise
 
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
 
 class Weighting:
     """`Segments`, followed by the whitening of `bands`. With none it changes nothing."""
@@ -65,7 +73,7 @@ class Weighting:
 
     def noise_columns(self, band: Band) -> np.ndarray:
         """Return columns F such that F F' is the band's covariance."""
-        width = band.high - band.low
+        width = band.width
         count = min(int(2 * width * self.window) + 6, _MOST_TONES)
         # Uneven steps cannot fall into step with the segments.
         places = (np.arange(count) + np.arange(1, count + 1) * _GOLDEN % 1) / count

@@ -7,8 +7,8 @@ windows is fitted at once, and whatever follows a change is simply fitted again.
 import numpy as np
 
 from reflectometer.core.flags import Flag
-from reflectometer.estimation.noise.bands import leaking
 from reflectometer.estimation.noise.inspection import Inspection, inspect
+from reflectometer.estimation.noise.leakage import leaking
 from reflectometer.estimation.noise.model import NoiseModel
 from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
