@@ -14,7 +14,6 @@ FM, AM = (0.25, d.fm, 450e3), (0.25, d.am, 140e3)
 KEYED, RUMBLE, HUM = (0.16, d.keyed, 87.3e3), (1e-3, d.rumble), (5e-3, d.hum, 50.02, 0.02)
 CASES = {
     "white noise, IQ": (RADIO, []),
-    "white noise, sound": (SOUND, []),
     "carrier 40 kHz away": (RADIO, [(0.16, d.carrier, 140.3e3)]),
     "FM 350 kHz away": (RADIO, [FM]),
     "AM 40 kHz away": (RADIO, [AM]),

@@ -36,13 +36,16 @@ def adapted(model: ToneModel, windows: list[np.ndarray], spectrum: Spectrum) -> 
     return with_bands(_with_spurs(model, windows, spurs), windows)
 
 
-def with_bands(model: ToneModel, windows: list[np.ndarray]) -> ToneModel:
-    """Return a model that is weighted against what leaks into this one; itself if nothing does."""
+def with_bands(model: ToneModel, windows: list[np.ndarray], suspect: bool = False) -> ToneModel:
+    """Return a model that is weighted against what leaks into this one; itself if nothing does.
+
+    Only `suspect` windows are searched without a quick test first.
+    """
     settings, lines = model.settings, _lines(model)
     windows = [channel[-_MOST_WINDOWS:] for channel in windows]
     learnt = [band for band in model.bands if band not in lines]
     far = [band for band in learnt if abs(band.middle - model.frequency) * settings.window > NEAR]
-    if settings.bare or not (far != learnt or leaking(model, windows, pooled=True)):
+    if settings.bare or not (suspect or far != learnt or leaking(model, windows, pooled=True)):
         return model
     plain = ToneModel(settings, model.frequency, model.spurs, lines, guards=FINE)
     # A keyed station comes back, so a far band keeps the highest level that it has had. A near one

@@ -91,7 +91,7 @@ class Tracker:
         if self._change is Change.DRIFT:
             self._retune(self.model.retuned(float(self._changes.offsets.mean())))
         elif self._change is Change.NOISE:
-            model = with_bands(self.model, self._recent.windows(MOST))
+            model = with_bands(self.model, self._recent.windows(MOST), bool(self.model.bands))
             self._relearn(self._refined(model, MOST), MOST)
         elif self._change is Change.SILENCE:
             self._search()
@@ -104,14 +104,16 @@ class Tracker:
         """Return the first window that other weights might save, or else their number."""
         suspects = np.flatnonzero(seen.flags & _SUSPECT)
         suspects = suspects[suspects + self._clock >= self._reweigh_at]
-        if len(suspects) and not self._settings.bare:
-            suspects = suspects[leaking(self.model, [channel[suspects] for channel in windows])]
-            return int(min(suspects, default=len(seen.fit)))
-        return len(seen.fit)
+        if not len(suspects) or self._settings.bare:
+            return len(seen.fit)
+        leaks = leaking(self.model, [channel[suspects] for channel in windows])
+        if self.model.bands:  # They hide the window's ends, where the quick test looks.
+            leaks |= seen.flags[suspects] == Flag.GLITCH.value
+        return int(min(suspects[leaks], default=len(seen.fit)))
 
     def _reweigh(self, window: list[np.ndarray]) -> None:
         """Weight against what leaks into the next window. If that is no cure, try less often."""
-        model = with_bands(self.model, window)
+        model = with_bands(self.model, window, suspect=True)
         before, after = (mean_power(one.fit(window)[0].guards).sum() for one in (self.model, model))
         if after < _CURED * before:
             recent = self._recent.windows(MOST) or [channel[:0] for channel in window]
@@ -119,7 +121,7 @@ class Tracker:
             self._start_over(model, inspect(model, both))
             self._reweigh_wait = max(self._reweigh_wait // 2, 1)
         else:
-            self._reweigh_wait = min(2 * self._reweigh_wait, self._longest_review)
+            self._reweigh_wait = min(2 * self._reweigh_wait, 20 * self._search_every)
         self._reweigh_at = self._clock + max(self._reweigh_wait // 2, 1)
 
     def _start_over(self, model: ToneModel, seen: Inspection) -> None:

@@ -57,7 +57,7 @@ class SigmfWriter:
             "core:num_channels": channels,
             "core:sample_rate": sample_rate,
             "core:recorder": f"gr-reflectometer {__version__}",
-            "core:extensions": [{"name": "reflectometer", "version": "1.0.0", "optional": True}],
+            "core:extensions": [{"name": "reflectometer", "version": "1.1.0", "optional": True}],
             "reflectometer:frequency_hz": frequency_hz,
             "reflectometer:if_hz": if_hz,
             "reflectometer:clip_level": 0 if clip_level == math.inf else clip_level,
