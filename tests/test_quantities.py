@@ -1,7 +1,7 @@
 import pytest
 
 from reflectometer import ReflectometerError
-from reflectometer.quantities import format_quantity, parse_complex, parse_quantity
+from reflectometer.core.quantities import format_quantity, parse_complex, parse_quantity
 
 
 @pytest.mark.parametrize(

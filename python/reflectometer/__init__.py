@@ -9,9 +9,9 @@ __all__, __getattr__ = lazy_exports(
     {
         "Calibration": "calibration.solved",
         "Kit": "calibration.kit",
-        "Result": "calibration.result",
+        "Result": "core.result",
         "Standard": "calibration.standards",
-        "ReflectometerError": "errors",
-        "ReflectometerWarning": "errors",
+        "ReflectometerError": "core.errors",
+        "ReflectometerWarning": "core.errors",
     },
 )

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from reflectometer.analysis.history import History
+from reflectometer.plotting.history import PointHistory
 from support.sweeps import antenna, points_of
 
 
@@ -17,7 +17,7 @@ def origins(points):
 
 
 def history_of(*chunks):
-    history = History(5)
+    history = PointHistory(5)
     for chunk in chunks:
         history.add(chunk)
     return history
@@ -55,7 +55,7 @@ def test_another_held_frequency_starts_afresh_and_is_no_sweep():
     "chunk", [points_of(np.ones(1000), 0), antenna(1000, sweep_id=1), antenna(1)]
 )
 def test_memory_is_bounded_when_nobody_looks(chunk):
-    history = History()
+    history = PointHistory()
     tracemalloc.start()
     for _ in range(300 if len(chunk) > 1 else 5000):
         history.add(chunk.copy())

@@ -12,7 +12,7 @@ from reflectometer.analysis.distance import distance_to_fault
 from reflectometer.analysis.summary import summarise
 from reflectometer.core.flags import Flag
 from reflectometer.formats.results import read_points, write_points
-from reflectometer.gui.report_picture import render
+from reflectometer.plotting.report_picture import render
 from support.sweeps import antenna, echo, points_of
 
 

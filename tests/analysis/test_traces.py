@@ -3,11 +3,11 @@ import pytest
 import skrf
 from pytest import approx
 
-from reflectometer.analysis import smith
-from reflectometer.analysis.axes import abscissa, vswr_ticks
 from reflectometer.analysis.selection import thinned
-from reflectometer.analysis.traces import TRACES
 from reflectometer.core.uncertainty import ELLIPSE_95, mahalanobis2
+from reflectometer.plotting import smith
+from reflectometer.plotting.axes import abscissa, vswr_ticks
+from reflectometer.plotting.traces import TRACES
 from support.sweeps import antenna, points_of
 
 

@@ -95,7 +95,7 @@ def test_known_noise_shows_a_smaller_error_and_the_uncertainty_grows():
 @pytest.mark.parametrize(("flag", "word"), [(Flag.CLIPPED, "clipped"), (Flag.NO_SIGNAL, "silent")])
 def test_a_sweep_with_a_ruined_point_is_refused(flag, word):
     phasors = Taps(2, 1e-4).read(0, GRID)
-    phasors.labels["flags"][4] = flag
+    phasors.metadata["flags"][4] = flag
     with pytest.raises(ReflectometerError, match=f"at 5 MHz.*{word}"):
         Reading.from_phasors(phasors)
 
@@ -103,7 +103,7 @@ def test_a_sweep_with_a_ruined_point_is_refused(flag, word):
 def test_a_point_that_was_lost_in_one_sweep_is_left_out_with_a_warning():
     taps = Taps(2, 1e-4)
     readings = {name: taps.read(rho, GRID) for name, rho in IDEAL.items()}
-    readings["open"].labels["flags"][4], readings["open"].u[4] = Flag.GLITCH, np.nan
+    readings["open"].metadata["flags"][4], readings["open"].u[4] = Flag.GLITCH, np.nan
     with pytest.warns(ReflectometerWarning, match="at 5 MHz, flagged glitch"):
         calibration = Calibration.from_readings(readings)
     np.testing.assert_allclose(calibration.correct(taps.read(0.5, GRID)).rho, 0.5, atol=0.01)
@@ -120,11 +120,13 @@ def test_changed_settings_are_reported_between_readings_and_at_use():
         calibration = Calibration.from_readings(
             {"short": read(-1, [20, 20]), "open": read(1, 20), "load": read(0, 30)}
         )
-    calibration.check_use(channels=2, sample_rate=48000, if_hz=1000.3, receiver_gain=None)
+    calibration.check_use(
+        {"channels": 2, "sample_rate": 48000, "if_hz": 1000.3, "receiver_gain": None}
+    )
     with pytest.warns(ReflectometerWarning, match="IF is 2 kHz, but was 1 kHz"):
-        calibration.check_use(if_hz=2e3)
+        calibration.check_use({"if_hz": 2e3})
     with pytest.raises(ReflectometerError, match="for 2 channels, but the signal has 3"):
-        calibration.check_use(channels=3)
+        calibration.check_use({"channels": 3})
 
 
 def test_correcting_twice_warns():

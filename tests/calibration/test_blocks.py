@@ -132,7 +132,7 @@ def test_a_capture_leaves_out_windows_that_began_before_it_settled(monkeypatch, 
 
 def test_a_capture_takes_the_next_whole_sweep_however_it_is_cut():
     phasors = Taps(2, 1e-4).read(0, np.tile(GRID, 4))
-    labels = phasors.labels
+    labels = phasors.metadata
     labels["sweep_id"], labels["sweep_index"] = np.divmod(np.arange(20), 5)
     labels["sweep_count"] = 5
     arriving = phasors[np.r_[2:8, 10:20]]  # the end of one sweep, then one that was stopped

@@ -165,10 +165,10 @@ def test_deep_json_is_refused():
 @given(st.integers(2, 6), st.integers(0, 1000), st.sampled_from(list(Flag)))
 def test_a_raw_sweep_reads_back_exactly(folder, channels, seed, flag):
     phasors = Taps(channels, 1e-3, seed).read(0.5, GRID)
-    phasors.u[1], phasors.labels["flags"][1] = np.nan, flag
+    phasors.u[1], phasors.metadata["flags"][1] = np.nan, flag
     write_raw_sweep(folder / "raw.json", phasors, {"if_hz": np.float32(1e3), "device": "NaN"})
     back, kept = read_raw_sweep(folder / "raw.json")
-    assert back.labels.tobytes() == phasors.labels.tobytes()
+    assert back.metadata.tobytes() == phasors.metadata.tobytes()
     np.testing.assert_array_equal(back.u, phasors.u)
     np.testing.assert_array_equal(back.cov[0], phasors.cov)
     assert kept == {"if_hz": 1e3, "device": "NaN"}

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import skrf
 
-from reflectometer import ReflectometerError, ReflectometerWarning, Result, limits
+from reflectometer import ReflectometerError, ReflectometerWarning, Result
+from reflectometer.core import limits
 
 REFUSED = {
     "broken_pair.s2p": "line 7: .* 9 numbers",

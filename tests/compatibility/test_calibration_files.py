@@ -28,7 +28,7 @@ def test_a_version_1_raw_sweep_keeps_its_labels():
     phasors, settings = read_raw_sweep(RAW_SWEEP)
     assert phasors.u[0, 0] == -0.17535789909181682 + 0.07818737719981798j
     assert phasors.cov[0, 1].tolist() == [[2e-8, 0], [0, 2e-8]]
-    assert list(phasors.labels["sweep_index"]) == [0, 1, 2, 3]
+    assert list(phasors.metadata["sweep_index"]) == [0, 1, 2, 3]
     assert settings["band_breaks_hz"] == [5e6]
 
 

@@ -6,7 +6,7 @@ import pytest
 from gnuradio import blocks, gr, uhd
 
 from reflectometer import ReflectometerError, ReflectometerWarning
-from reflectometer.blocks.devices.rig import Rig
+from reflectometer.devices.hardware import Rig
 
 TYPES = {"float": (int, float), "int": int, "bool": bool, "str": str}
 

@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 import pytest
 
+from reflectometer.core.errors import ReflectometerWarning
 from reflectometer.core.flags import Flag
-from reflectometer.errors import ReflectometerWarning
 from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.preview import CHUNK, default_window, preview
 from reflectometer.estimation.settings import SignalSettings

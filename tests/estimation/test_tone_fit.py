@@ -44,7 +44,7 @@ def test_dc_harmonics_and_the_image_do_not_reach_the_tone(iq, window, cycles):
     signal = U * tone + (0.1 + 0.05j) + 0.1 * tone**2 + 0.1j * tone**-3 + 0.02 * iq / tone
     phasors = demodulate(signal, SignalSettings(1, window, cycles, window, iq))
     assert np.abs(phasors.steady()[0] - U).max() < 2e-7
-    assert not phasors.labels["flags"].any()
+    assert not phasors.metadata["flags"].any()
 
 
 def test_the_highest_harmonic_can_be_set():
@@ -69,7 +69,7 @@ def test_a_steady_tone_gives_a_steady_phasor_after_a_trillion_samples(iq):
     settings = SignalSettings(1, rate, hz, 700, iq)
     phasors = demodulate(U * np.exp(2j * np.pi * cycles), settings, first_sample=first)
     assert np.abs(phasors.steady()[0] - U).max() < 2e-7
-    assert list(phasors.labels["sample"][:2]) == [first, first + 700]
+    assert list(phasors.metadata["sample"][:2]) == [first, first + 700]
 
 
 def test_the_longest_window_works():

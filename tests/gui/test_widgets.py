@@ -7,14 +7,14 @@ from gnuradio import blocks, gr
 from pytest import approx
 
 from reflectometer import ReflectometerError
-from reflectometer.analysis.traces import TRACES
 from reflectometer.blocks import ControlPanel, Readout, SmithChart, TracePlot
 from reflectometer.blocks.messages import to_pmt
 from reflectometer.blocks.running import run
 from reflectometer.blocks.streams import as_items
 from reflectometer.core.flags import Flag
-from reflectometer.gui import colours
 from reflectometer.gui.qt import Qt, QtGui, QtWidgets
+from reflectometer.plotting import colours
+from reflectometer.plotting.traces import TRACES
 from support.sweeps import antenna, points_of
 from support.window import click_plot, texts, wait_for_text, wait_until
 
@@ -144,7 +144,7 @@ def test_the_stream_never_waits_for_qt_also_across_a_lock_and_a_restart():
 
 
 def test_the_readout_tells_of_silence_and_of_loss(monkeypatch):
-    monkeypatch.setattr("reflectometer.analysis.history.SILENCE", 0)
+    monkeypatch.setattr("reflectometer.plotting.history.SILENCE", 0)
     display = Readout()
     flowgraph = flowgraph_into([display], antenna(), True)
     flowgraph.start()

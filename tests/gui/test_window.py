@@ -14,12 +14,12 @@ from matplotlib.image import imread
 from pytest import approx
 
 from reflectometer import Calibration, ReflectometerError
-from reflectometer.analysis import history
 from reflectometer.blocks import SimulatedMultiport
 from reflectometer.cli.view import view
 from reflectometer.formats.records import to_records
 from reflectometer.formats.results import read_points, write_points
 from reflectometer.gui.qt import Qt, QtWidgets
+from reflectometer.plotting import history
 from support.sweeps import antenna, series_rlc
 from support.window import (
     calibrate_by_clicks,

@@ -3,7 +3,7 @@ import pytest
 import skrf
 
 from reflectometer import ReflectometerError
-from reflectometer.simulation.loads import parse_load, tabulated
+from reflectometer.models.loads import parse_load, tabulated
 
 F = np.array([1e6, 14.2e6, 50e6])
 JW = 2j * np.pi * F

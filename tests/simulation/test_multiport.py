@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from reflectometer import Calibration, ReflectometerError
+from reflectometer.models.loads import Fixed, parse_load
 from reflectometer.simulation.impairments import Impairments
-from reflectometer.simulation.loads import Fixed, parse_load
 from reflectometer.simulation.multiport import Multiport, Tone
 from reflectometer.simulation.oscillator import oscillate
 from reflectometer.simulation.taps import unequal_taps

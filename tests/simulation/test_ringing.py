@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import lsim
 
 from reflectometer import Calibration
+from reflectometer.models.loads import parse_load
 from reflectometer.simulation.impairments import Impairments
-from reflectometer.simulation.loads import parse_load
 from reflectometer.simulation.multiport import Multiport, Tone
 
 RATE, DELAY = 48e3, 17

@@ -67,7 +67,7 @@ class Loop:
         newest = self.controller.status()["sweep_id"]
         with self._news:
             self._news.wait_for(
-                lambda: self.count and self.batches[-1].labels["sweep_id"][-1] >= newest
+                lambda: self.count and self.batches[-1].metadata["sweep_id"][-1] >= newest
             )
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from reflectometer.core.flags import Flag
-from reflectometer.simulation.loads import Fixed
+from reflectometer.models.loads import Fixed
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.sweeper import Sweeper
 from reflectometer.sweeping.tuning import Tuning

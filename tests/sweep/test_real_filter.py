@@ -35,6 +35,6 @@ def test_a_sweep_gives_a_filters_response(design):
         batches += sweeper.receive(heard.astype(np.float32), settings)
 
     phasors = join(batches)
-    assert not phasors.labels["flags"].any()
+    assert not phasors.metadata["flags"].any()
     _, response = signal.freqz(*design, plan.frequency_hz, fs=RATE)
     assert phasors.u[:, 0] / phasors.u[:, 1] == pytest.approx(response, abs=1e-3)

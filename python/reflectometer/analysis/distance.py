@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 
 SPEED_OF_LIGHT = 299_792_458.0
 MIN_POINTS = 12

@@ -14,7 +14,7 @@ from reflectometer.analysis.resonance import (
 )
 from reflectometer.analysis.selection import best_index, in_order, is_sweep, trusted
 from reflectometer.analysis.wording import flag_counts
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 
 VSWR_LIMIT = 2.0
 

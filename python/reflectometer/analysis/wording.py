@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from reflectometer.core.flags import EXPLANATIONS, Flag
+from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
-from reflectometer.quantities import format_quantity
 
 UNKNOWN = "-"
 _SYMBOLS = {

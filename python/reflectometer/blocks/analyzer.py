@@ -9,7 +9,7 @@ from reflectometer.blocks.reflection import reference
 from reflectometer.blocks.solving import SolverSetters, Solving
 from reflectometer.core.phasors import Phasors
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
-from reflectometer.estimation.solve.averaging import Averager
+from reflectometer.estimation.solve.averaging import PointAverager
 from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
 from reflectometer.estimation.solve.waves import divide
 
@@ -54,7 +54,9 @@ class Analyzer(DemodulatingShell, SolverSetters):
             complex_input=complex_input,
         )
         timing = Timing(frequency_hz, start_time, first_sample, look_ahead)
-        kernel = _AnalyzerKernel(settings, timing, self._solving, reference(z0), Averager(average))
+        kernel = _AnalyzerKernel(
+            settings, timing, self._solving, reference(z0), PointAverager(average)
+        )
         super().__init__(kernel, ["calibration"], [RECORDS])
 
     @setter
@@ -63,7 +65,7 @@ class Analyzer(DemodulatingShell, SolverSetters):
 
     @setter
     def set_average(self, average: int) -> None:
-        self._kernel.averager = Averager(average)
+        self._kernel.averager = PointAverager(average)
 
 
 class _AnalyzerKernel(DemodulatingKernel):
@@ -73,7 +75,7 @@ class _AnalyzerKernel(DemodulatingKernel):
         timing: Timing,
         solving: Solving,
         z0: float | None,
-        averager: Averager,
+        averager: PointAverager,
     ) -> None:
         super().__init__("Analyzer", POINT_SIGNATURE, settings, timing)
         self._solving, self.z0, self.averager = solving, z0, averager

@@ -17,12 +17,12 @@ class Averager(Shell):
 
     @setter
     def set_count(self, count: int) -> None:
-        self._kernel.averager = averaging.Averager(count)
+        self._kernel.averager = averaging.PointAverager(count)
 
 
 class _AveragerKernel(Kernel):
     def __init__(self, count: int) -> None:
-        self.averager = averaging.Averager(count)
+        self.averager = averaging.PointAverager(count)
         super().__init__("Averager", [POINTS], POINT_SIGNATURE)
         self._outputs = PointOutputs(self)
 

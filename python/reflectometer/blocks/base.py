@@ -13,7 +13,7 @@ import pmt
 from gnuradio import gr
 
 from reflectometer.blocks.messages import from_pmt, to_pmt
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 
 WORK_DONE = -1
 log = logging.getLogger("reflectometer")

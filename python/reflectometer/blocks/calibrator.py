@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.blocks.base import Block, log
 from reflectometer.blocks.streams import phasor_signature, unpack_phasors
 from reflectometer.calibration.capture import Capture
 from reflectometer.calibration.kit import Kit
 from reflectometer.calibration.readings import Reading
-from reflectometer.calibration.reference import check_z0
 from reflectometer.calibration.solved import Calibration
 from reflectometer.calibration.solving import UNKNOWN
 from reflectometer.calibration.summary import summary_lines
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, collecting_warnings
 from reflectometer.core.phasors import Phasors
-from reflectometer.errors import ReflectometerError, collecting_warnings
-from reflectometer.estimation.settings import whole_number
+from reflectometer.core.quantities import whole_number
+from reflectometer.core.reference import check_z0
 from reflectometer.formats.calibration_file import calibration_bytes
 from reflectometer.formats.kit import find_definition
 from reflectometer.formats.paths import PathLike
@@ -84,7 +84,7 @@ class Calibrator(Block):
 
     def _is_fresh(self, phasors: Phasors) -> bool:
         """The buffers upstream hold the previous load for a while, unless a sweeper was idle."""
-        new_sweep = self._was_idle and phasors.labels["sweep_count"].all()
+        new_sweep = self._was_idle and phasors.metadata["sweep_count"].all()
         return bool(new_sweep) or self._last_data >= self._fresh_from
 
     def _collect(self, capture: Capture, batches: list[Phasors]) -> None:
@@ -179,7 +179,7 @@ class Calibrator(Block):
 
     def _load(self, path: Any) -> _Outcome:
         calibration = Calibration.load(_text(path, "load"))
-        calibration.check_use(**self._settings | {"channels": self.channels})
+        calibration.check_use(self._settings | {"channels": self.channels})
         self._apply(calibration)
         return "loaded", f"Loaded {path}."
 

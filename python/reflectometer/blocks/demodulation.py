@@ -13,8 +13,8 @@ from gnuradio import blocks
 
 from reflectometer.blocks.base import setter
 from reflectometer.blocks.stage import Kernel, Shell
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
-from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.settings import SignalSettings
 
@@ -127,9 +127,9 @@ class DemodulatingKernel(Kernel):
     def _label(self, batches: list[Phasors]) -> None:
         rate = self._demodulator.settings.sample_rate
         for batch in batches:
-            batch.labels["frequency_hz"] = self.frequency_hz
+            batch.metadata["frequency_hz"] = self.frequency_hz
             if self._start_time is not None:
-                batch.labels["time"] = self._start_time + batch.labels["sample"] / rate
+                batch.metadata["time"] = self._start_time + batch.metadata["sample"] / rate
             self.deliver(batch)
 
     def _on_frequency(self, message: Any) -> None:

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from reflectometer.analysis.history import DEFAULT_LENGTH, History
 from reflectometer.blocks.base import Block
 from reflectometer.blocks.streams import POINTS, as_records
 from reflectometer.gui.qt import QtCore, QtWidgets, make_room, require_application
 from reflectometer.gui.scene import Scene
+from reflectometer.plotting.history import DEFAULT_LENGTH, PointHistory
 
 
 class Display(Block):
@@ -21,7 +21,7 @@ class Display(Block):
 
     def __init__(self, name: str, history: int = DEFAULT_LENGTH) -> None:
         require_application()
-        self.scene = Scene(History(history))
+        self.scene = Scene(PointHistory(history))
         super().__init__(name, [POINTS])
 
     def qwidget(self) -> QtWidgets.QWidget:

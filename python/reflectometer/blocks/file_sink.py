@@ -6,7 +6,7 @@ import numpy as np
 
 from reflectometer.blocks.base import Block, log
 from reflectometer.blocks.streams import POINTS, as_records
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_writer import PointWriter
 

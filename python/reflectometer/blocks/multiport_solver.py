@@ -12,9 +12,9 @@ from reflectometer.blocks.streams import (
     phasor_signature,
     unpack_phasors,
 )
-from reflectometer.estimation.settings import whole_number
+from reflectometer.core.limits import MAX_CHANNELS
+from reflectometer.core.quantities import whole_number
 from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
-from reflectometer.limits import MAX_CHANNELS
 
 
 class MultiportSolver(Shell, SolverSetters):

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from reflectometer.blocks.base import WORK_DONE, Block, setter
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.settings import whole_number
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import whole_number
 from reflectometer.formats.recordings import Recording, open_recording
 from reflectometer.formats.recordings.recording import Chunks
 

@@ -6,7 +6,7 @@ from reflectometer.blocks.base import setter
 from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.blocks.streams import WAVE_SIGNATURE, unpack_waves
-from reflectometer.calibration.reference import check_z0
+from reflectometer.core.reference import check_z0
 from reflectometer.estimation.solve.waves import divide
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pmt
 
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 
 RETUNE_TAG = pmt.intern("tx_freq")
 

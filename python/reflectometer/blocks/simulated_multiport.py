@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pmt
 
-from reflectometer import limits
 from reflectometer.blocks.base import Block, setter
 from reflectometer.blocks.retuning import RETUNE_TAG, retune_frequency
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.settings import SignalSettings, whole_number
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import whole_number
+from reflectometer.estimation.settings import SignalSettings
 from reflectometer.formats.paths import user_path
 from reflectometer.formats.results import read_points
+from reflectometer.models.loads import NAMED_LOADS, Load, parse_load, tabulated
 from reflectometer.simulation.impairments import Impairments
-from reflectometer.simulation.loads import NAMED_LOADS, Load, parse_load, tabulated
 from reflectometer.simulation.multiport import Multiport, Tone
 from reflectometer.simulation.taps import Taps, as_taps
 

@@ -1,9 +1,9 @@
 """Points on a Smith chart."""
 
-from reflectometer.analysis.history import DEFAULT_LENGTH
 from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.blocks.display import Display
 from reflectometer.gui.smith_chart import SmithWidget
+from reflectometer.plotting.history import DEFAULT_LENGTH
 
 
 class SmithChart(Display):

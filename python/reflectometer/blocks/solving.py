@@ -24,13 +24,13 @@ class Solving:
 
     def calibrate(self, source: Any) -> None:
         calibration = as_calibration(source)
-        calibration.check_use(**self._used_with)
+        calibration.check_use(self._used_with)
         self._calibration, self._if_checked = calibration, False
         self._latest: tuple[bytes, Gains] | None = None
 
     def solve(self, phasors: Phasors) -> list[Waves]:
-        self._check_if(phasors.labels)
-        frequency = phasors.labels["frequency_hz"]
+        self._check_if(phasors.metadata)
+        frequency = phasors.metadata["frequency_hz"]
         if phasors.guards is None:  # a sweep
             return [self.solver.solve(phasors, self._calibration.gains_at(frequency))]
         bits = frequency.view(np.int64)  # so that one NaN equals another
@@ -44,12 +44,12 @@ class Solving:
             self._latest = frequency_hz.tobytes(), self._calibration.gains_at(frequency_hz)
         return self._latest[1]
 
-    def _check_if(self, labels: np.ndarray) -> None:
+    def _check_if(self, metadata: np.ndarray) -> None:
         if not self._if_checked:
-            sound = labels[(labels["flags"] == 0) & (labels["sweep_count"] == 0)]
+            sound = metadata[(metadata["flags"] == 0) & (metadata["sweep_count"] == 0)]
             if len(sound):
                 self._if_checked = True
-                self._calibration.check_use(if_hz=float(sound["if_hz"][0]))
+                self._calibration.check_use({"if_hz": float(sound["if_hz"][0])})
 
 
 class SolverSetters:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer.core.phasors import GUARDS, Phasors, runs, unturn
+from reflectometer.core.phasors import GUARDS, Phasors, derotate, runs
 from reflectometer.core.points import POINT
 from reflectometer.estimation.solve.waves import Waves
 
@@ -29,7 +29,7 @@ def as_records(items: np.ndarray, dtype: np.dtype = POINT) -> np.ndarray:
 
 def _details(size: int, values: int, **fields: Any) -> np.dtype:
     # The values ride along in double precision, since complex64 would cost accuracy.
-    fields = {"labels": POINT, "turns": "f8", "values": ("c16", (values,)), **fields}
+    fields = {"metadata": POINT, "turns": "f8", "values": ("c16", (values,)), **fields}
     return np.dtype({"names": list(fields), "formats": list(fields.values()), "itemsize": size})
 
 
@@ -60,7 +60,7 @@ def pack_phasors(phasors: Phasors) -> list[np.ndarray]:
     if phasors.guards is not None:
         details["guard_count"] = count = phasors.guards.shape[-1]
         details["guards"][..., :count] = phasors.guards
-    return _pack(details, phasors.labels, phasors.u, phasors.turns)
+    return _pack(details, phasors.metadata, phasors.u, phasors.turns)
 
 
 def unpack_phasors(inputs: Sequence[np.ndarray]) -> list[Phasors]:
@@ -71,7 +71,7 @@ def unpack_phasors(inputs: Sequence[np.ndarray]) -> list[Phasors]:
     batches = []
     for run in runs((changed & (count[1:] > 0)) | (count[1:] != count[:-1]), len(details)):
         part = details[run]
-        batch = Phasors(part["labels"].copy(), u[run], part["cov"], part["turns"])
+        batch = Phasors(part["metadata"].copy(), u[run], part["cov"], part["turns"])
         if guards := part["guard_count"][0]:
             batch.cov, batch.noise_since = batch.cov[0], int(part["noise_since"][0])
             batch.guards = part["guards"][..., :guards].astype(complex)
@@ -80,27 +80,27 @@ def unpack_phasors(inputs: Sequence[np.ndarray]) -> list[Phasors]:
 
 
 def pack_waves(waves: Waves) -> list[np.ndarray]:
-    details = np.zeros(len(waves.labels), _WAVE_DETAILS)
+    details = np.zeros(len(waves.metadata), _WAVE_DETAILS)
     details["cov"] = waves.cov * waves.scale[:, None, None]
     if waves.error_cov is not None:
         details["error_cov"] = waves.error_cov
-    return _pack(details, waves.labels, np.stack([waves.a, waves.b], axis=1), waves.turns)
+    return _pack(details, waves.metadata, np.stack([waves.a, waves.b], axis=1), waves.turns)
 
 
 def unpack_waves(inputs: Sequence[np.ndarray]) -> Waves:
     details, values = _unpack(inputs, _WAVE_DETAILS)
     error_cov = details["error_cov"] if details["error_cov"].any() else None
     a, b = values.T
-    return Waves(details["labels"].copy(), a, b, details["cov"], np.ones(len(a)), error_cov)
+    return Waves(details["metadata"].copy(), a, b, details["cov"], np.ones(len(a)), error_cov)
 
 
 def _pack(
-    details: np.ndarray, labels: np.ndarray, values: np.ndarray, turns: np.ndarray | None
+    details: np.ndarray, metadata: np.ndarray, values: np.ndarray, turns: np.ndarray | None
 ) -> list[np.ndarray]:
-    details["labels"], details["values"] = labels, values
+    details["metadata"], details["values"] = metadata, values
     details["turns"] = 0 if turns is None else turns
     with np.errstate(invalid="ignore", over="ignore"):
-        steady = (values * unturn(details["turns"])).astype(np.complex64)
+        steady = (values * derotate(details["turns"])).astype(np.complex64)
     return [*steady.T, as_items(details)]
 
 
@@ -109,7 +109,7 @@ def _unpack(inputs: Sequence[np.ndarray], dtype: np.dtype) -> tuple[np.ndarray, 
     count = min(map(len, inputs))
     details = as_records(inputs[-1][:count], dtype)
     streamed = np.stack([values[:count] for values in inputs[:-1]], axis=1)
-    exact, back = details["values"], unturn(details["turns"])
+    exact, back = details["values"], derotate(details["turns"])
     with np.errstate(invalid="ignore", over="ignore"):
         untouched = np.abs(streamed - exact * back) <= 1e-7 * np.abs(exact)
         return details, np.where(untouched, exact, streamed / back)

@@ -11,7 +11,7 @@ import pmt
 
 from reflectometer.blocks.base import WORK_DONE, Block, log, setter
 from reflectometer.blocks.retuning import RETUNE_MESSAGES, RETUNE_TAG
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.sweeping.heard import Heard
 from reflectometer.sweeping.plan import MAX_SETTLING, MODEST_LEVEL, Plan, window_for
 from reflectometer.sweeping.sweeper import IDLE, Hooks, Sweeper

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.blocks.base import WORK_DONE
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.blocks.streams import pack_phasors, phasor_signature
 from reflectometer.blocks.sweep_controller import SweepController
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import join
-from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
 
 _CHUNK = 2**16  # samples that the input buffers should have room for
@@ -94,13 +94,13 @@ class _Receiving(Kernel):
         assert self._controller is not None
         if batches := self._controller.sweeper.receive(inputs, self._settings):
             phasors = join(batches)
-            self._place_in_time(phasors.labels)
+            self._place_in_time(phasors.metadata)
             self.emit(pack_phasors(phasors))
         return len(inputs[0])
 
-    def _place_in_time(self, labels: np.ndarray) -> None:
-        taken = labels["sample"] >= 0
-        labels["sample"][taken] += self._first_sample
+    def _place_in_time(self, metadata: np.ndarray) -> None:
+        taken = metadata["sample"] >= 0
+        metadata["sample"][taken] += self._first_sample
         if self._start_time is not None:
-            seconds = labels["sample"][taken] / self._settings.sample_rate
-            labels["time"][taken] = self._start_time + seconds
+            seconds = metadata["sample"][taken] / self._settings.sample_rate
+            metadata["time"][taken] = self._start_time + seconds

@@ -1,10 +1,10 @@
 """One quantity against frequency or time."""
 
-from reflectometer.analysis.history import DEFAULT_LENGTH
-from reflectometer.analysis.traces import check_quantity
 from reflectometer.blocks.base import setter
 from reflectometer.blocks.display import Display
 from reflectometer.gui.trace_plot import TraceWidget
+from reflectometer.plotting.history import DEFAULT_LENGTH
+from reflectometer.plotting.traces import check_quantity
 
 
 class TracePlot(Display):

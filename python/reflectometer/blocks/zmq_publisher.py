@@ -9,7 +9,7 @@ import numpy as np
 
 from reflectometer.blocks.base import Block, setter
 from reflectometer.blocks.streams import POINTS, as_records
-from reflectometer.estimation.settings import whole_number
+from reflectometer.core.quantities import whole_number
 from reflectometer.formats.records import DEFAULT_NAME
 from reflectometer.streaming.endpoints import DEFAULT_ENDPOINT, full_endpoint
 from reflectometer.streaming.publisher import Publisher

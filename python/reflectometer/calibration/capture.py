@@ -23,18 +23,18 @@ class Capture:
 
     def add(self, phasors: Phasors) -> Phasors | None:
         """Return the whole capture, once there is one."""
-        labels = phasors.labels
-        held_hz = np.where(labels["sweep_count"], 0, np.nan_to_num(labels["frequency_hz"]))
-        runs = np.column_stack([labels["sweep_id"], labels["sweep_count"], held_hz])
+        metadata = phasors.metadata
+        held_hz = np.where(metadata["sweep_count"], 0, np.nan_to_num(metadata["frequency_hz"]))
+        runs = np.column_stack([metadata["sweep_id"], metadata["sweep_count"], held_hz])
         starts = np.flatnonzero(np.diff(runs, axis=0, prepend=np.nan).any(axis=1))
-        for start, stop in zip(starts, [*starts[1:], len(labels)], strict=True):
+        for start, stop in zip(starts, [*starts[1:], len(metadata)], strict=True):
             if tuple(runs[start]) != self._run:  # Another sweep or frequency: begin again.
                 self._run, self._parts, self._count = tuple(runs[start]), [], 0
-                self._wanted = int(labels["sweep_count"][start]) or self._windows
+                self._wanted = int(metadata["sweep_count"][start]) or self._windows
             # A sweep that was joined late never reaches its count.
             rows = slice(start, min(stop, start + self._wanted - self._count))
             self._parts.append(join([phasors[rows]]))
             self._count += len(self._parts[-1])
             if self._count == self._wanted:
-                return join(self._parts)[0 if labels["sweep_count"][start] else self._stale :]
+                return join(self._parts)[0 if metadata["sweep_count"][start] else self._stale :]
         return None

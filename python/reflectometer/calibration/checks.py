@@ -10,7 +10,7 @@ from reflectometer.calibration.fit import Fit, Problem
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.calibration.observations import Observation
 from reflectometer.calibration.readings import is_ratio
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, warn
 
 _SAME_RHO, _CLOSE_RHO = 1e-3, 0.1
 # How much nearer two readings may be than the others, given how far apart their standards are.

@@ -7,9 +7,9 @@ import numpy as np
 
 from reflectometer.calibration.observations import Observation
 from reflectometer.calibration.readings import circular_cov, is_ratio
+from reflectometer.core.errors import warn
 from reflectometer.core.gains import Gains
 from reflectometer.core.phasors import Phasors
-from reflectometer.errors import warn
 from reflectometer.estimation.solve.solver import measure
 
 
@@ -23,7 +23,7 @@ def corrected_points(
     repeated = [load.variance * len(load.sources) for load in loads if len(load.sources) > 1]
     if repeated and is_ratio(variance) and is_ratio(repeated[0]):
         noise, typical = np.zeros(phasors.u.shape), np.mean(repeated, axis=0)[:, 0]
-        wanted = np.nan_to_num(phasors.labels["frequency_hz"])
+        wanted = np.nan_to_num(phasors.metadata["frequency_hz"])
         noise[:, 0] = typical[0] if grid is None else np.interp(wanted, grid, typical)
         if np.isfinite(noise).all():
             return measure(replace(phasors, cov=circular_cov(noise)), gains)

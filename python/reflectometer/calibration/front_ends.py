@@ -9,10 +9,9 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.settings import whole_number
-from reflectometer.quantities import parse_quantity
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_quantity, whole_number
 
 TapGains = tuple[np.ndarray, np.ndarray]
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.calibration.error_terms import error_terms
 from reflectometer.calibration.interpolation import Interpolator, describe_frequencies
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.gains import Gains
-from reflectometer.errors import ReflectometerError
 
 COARSE = 1e-3  # an interpolation error in rho that is worth a warning
 _USELESS = 0.02  # and one that is worth a flag

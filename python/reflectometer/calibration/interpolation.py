@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reflectometer.quantities import format_quantity
+from reflectometer.core.quantities import format_quantity
 
 _CUBIC = 4  # points
 _WILD = 3.0  # a cubic whose weights add up to more than this spans a gap: use a straight line

@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from reflectometer.calibration.standards import KINDS, Constant, Definition, Standard
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_complex, parse_quantity
 from reflectometer.core.reflection import rho_of
-from reflectometer.errors import ReflectometerError
-from reflectometer.quantities import parse_complex, parse_quantity
 
 
 @dataclass(frozen=True, eq=False)

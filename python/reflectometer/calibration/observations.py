@@ -10,7 +10,7 @@ from reflectometer.calibration.gain_table import COARSE
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.calibration.readings import Reading, check_agreement
 from reflectometer.calibration.standards import Constant, Definition, Tabulated
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, warn
 
 _FEW = 30  # With fewer degrees of freedom than this, the standards share one noise estimate.
 

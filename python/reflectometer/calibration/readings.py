@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectometer import limits
 from reflectometer.calibration import scatter
 from reflectometer.calibration.gain_table import COARSE, common_factor
 from reflectometer.calibration.interpolation import Interpolator, describe_frequencies
-from reflectometer.calibration.result import Result
-from reflectometer.calibration.settings import numbers
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import EXPLANATIONS, FAULTS, Flag, flag_names
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.result import Result
+from reflectometer.core.setup import numbers
 
 _RUINOUS = Flag.CLIPPED | Flag.NO_SIGNAL | Flag.DEAD_CHANNEL | Flag.IDENTICAL_CHANNELS
 _UNSTEADY, _ANOTHER_LOAD = 0.01, 0.1  # spreads that earn a warning, and a refusal
@@ -42,7 +42,7 @@ class Reading:
         source, settings = source or cls.source, dict(settings or {})
         if not len(phasors):
             raise ReflectometerError(f"{source} is empty")
-        frequency_hz, u = phasors.labels["frequency_hz"], phasors.u.astype(complex)
+        frequency_hz, u = phasors.metadata["frequency_hz"], phasors.u.astype(complex)
         if np.isnan(frequency_hz).any():
             frequency_hz = np.zeros(len(u))
         variance = np.broadcast_to(phasors.cov[..., 0, 0] + phasors.cov[..., 1, 1], u.shape)
@@ -50,10 +50,10 @@ class Reading:
         rows = good[np.argsort(frequency_hz[good], kind="stable")]
         grid, starts = np.unique(frequency_hz[rows], return_index=True)
         u, variance = u[rows], variance[rows].astype(float)
-        stated = None if np.isnan(phasors.labels["frequency_hz"]).any() else grid
+        stated = None if np.isnan(phasors.metadata["frequency_hz"]).any() else grid
         if len(grid) < len(rows):
             u, variance = _merge_windows(u, variance, starts, stated, source)
-        if len(grid) == 1 and np.isfinite(tracked := phasors.labels["if_hz"][rows]).all():
+        if len(grid) == 1 and np.isfinite(tracked := phasors.metadata["if_hz"][rows]).all():
             settings["if_hz"] = float(np.median(tracked))
         return cls(u, variance, stated, settings, source)
 
@@ -91,10 +91,10 @@ class Reading:
         return replace(self, u=u * level, variance=variance * level**2, frequency_hz=frequency_hz)
 
     def phasors(self) -> Phasors:
-        labels = blank_points(len(self.u))
-        labels["frequency_hz"] = np.nan if self.frequency_hz is None else self.frequency_hz
-        labels["if_hz"] = numbers(self.settings.get("if_hz")) or np.nan
-        return Phasors(labels, self.u, circular_cov(self.variance))
+        metadata = blank_points(len(self.u))
+        metadata["frequency_hz"] = np.nan if self.frequency_hz is None else self.frequency_hz
+        metadata["if_hz"] = numbers(self.settings.get("if_hz")) or np.nan
+        return Phasors(metadata, self.u, circular_cov(self.variance))
 
 
 def is_ratio(variance: np.ndarray) -> bool:
@@ -114,15 +114,15 @@ def as_phasors(raw: Any, frequency_hz: ArrayLike | None = None) -> Phasors:
         return raw.phasors()
     if (result := as_result(raw)) is not None:
         phasors = as_phasors(result.rho)
-        phasors.labels = result.points.copy()
-        phasors.labels["flags"] &= FAULTS  # The others speak of gains that no longer matter.
+        phasors.metadata = result.points.copy()
+        phasors.metadata["flags"] &= FAULTS  # The others speak of gains that no longer matter.
         var_re, cov, var_im = result.points["rho_cov"].T
         phasors.cov[:, 0] = np.stack([var_re, cov, cov, var_im], axis=-1).reshape(-1, 2, 2)
         return phasors
     try:
         u = np.atleast_1d(np.asarray(raw, complex))
-        labels = blank_points(len(u))
-        labels["frequency_hz"] = np.asarray(frequency_hz, float)
+        metadata = blank_points(len(u))
+        metadata["frequency_hz"] = np.asarray(frequency_hz, float)
     except (TypeError, ValueError):
         raise ReflectometerError(
             "a reading must be complex numbers, with one ratio or one row for each frequency"
@@ -130,10 +130,10 @@ def as_phasors(raw: Any, frequency_hz: ArrayLike | None = None) -> Phasors:
     if u.ndim > 2 or len(u) > limits.MAX_POINTS or u.size > len(u) * limits.MAX_CHANNELS:
         raise ReflectometerError(f"a reading's shape must be (F,) or (F, N), not {u.shape}")
     if u.ndim == 2:
-        return Phasors(labels, u, np.full((*u.shape, 2, 2), np.nan))
+        return Phasors(metadata, u, np.full((*u.shape, 2, 2), np.nan))
     cov = np.zeros((len(u), 2, 2, 2))
     cov[:, 0] = np.nan
-    return Phasors(labels, np.stack([u, np.ones_like(u)], axis=1), cov)
+    return Phasors(metadata, np.stack([u, np.ones_like(u)], axis=1), cov)
 
 
 def as_result(value: Any) -> Result | None:
@@ -203,7 +203,7 @@ def _merge_windows(
 
 def _usable(phasors: Phasors, frequency_hz: np.ndarray, source: str) -> np.ndarray:
     """Return which windows to use. Each frequency needs at least half of its own."""
-    flags = phasors.labels["flags"] & FAULTS
+    flags = phasors.metadata["flags"] & FAULTS
     with np.errstate(all="ignore"):
         level = scatter.power(phasors.u.astype(complex))
     flags[(flags == 0) & ~(level < 1e100)] = Flag.NON_FINITE
@@ -212,7 +212,7 @@ def _usable(phasors: Phasors, frequency_hz: np.ndarray, source: str) -> np.ndarr
         return flags == 0
     _, group = np.unique(frequency_hz, return_inverse=True)
     lost = (np.bincount(group, flags == 0) < np.bincount(group) / 2)[group]
-    stated = phasors.labels["frequency_hz"]
+    stated = phasors.metadata["frequency_hz"]
     ruined = lost & (flags & _RUINOUS != 0)
     if ruined.any() or lost.mean() > 0.5:
         faults = flags[ruined if ruined.any() else lost]

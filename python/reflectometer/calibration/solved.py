@@ -12,18 +12,19 @@ from numpy.typing import ArrayLike
 
 from reflectometer.calibration import solving
 from reflectometer.calibration.correction import corrected_points
+from reflectometer.calibration.error_terms import extended_gains
 from reflectometer.calibration.front_ends import front_end_gains
 from reflectometer.calibration.gain_table import GainTable, check_gains
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.calibration.kit import Kit
 from reflectometer.calibration.observations import Observation, common_grid, observe
 from reflectometer.calibration.readings import as_phasors, as_result, describe_file
-from reflectometer.calibration.reference import check_delay, check_z0, extended_gains
-from reflectometer.calibration.result import Result
-from reflectometer.calibration.settings import differences
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.gains import Gains
-from reflectometer.errors import ReflectometerError, warn
-from reflectometer.quantities import format_quantity
+from reflectometer.core.quantities import format_quantity
+from reflectometer.core.reference import check_delay, check_z0
+from reflectometer.core.result import Result
+from reflectometer.core.setup import differences
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,8 +126,8 @@ class Calibration:
         if frequency_hz is None and isinstance(reading, np.ndarray | list) and known is not None:
             frequency_hz = known
         phasors = as_phasors(reading, frequency_hz)
-        self.check_use(channels=phasors.u.shape[1], **describe_file(result, "the reading"))
-        gains = self.gains_at(phasors.labels["frequency_hz"])
+        self.check_use({"channels": phasors.u.shape[1], **describe_file(result, "the reading")})
+        gains = self.gains_at(phasors.metadata["frequency_hz"])
         points = corrected_points(phasors, gains, self.readings, known)
         if known is not None and len(known) == 1:
             points["frequency_hz"][np.isnan(points["frequency_hz"])] = known[0]
@@ -156,7 +157,7 @@ class Calibration:
             self._warn_once("a port extension needs the frequency, which is not known: state it")
         return extended_gains(gains, wanted, self.port_extension)
 
-    def check_use(self, **settings: Any) -> None:
+    def check_use(self, settings: Mapping[str, object]) -> None:
         """Refuse another number of `channels`, and warn of each other setting that has changed.
 
         Those are `sample_rate`, `if_hz`, `complex_input`, `receiver_gain` and `inputs`.

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectometer import limits
 from reflectometer.calibration import checks, scatter
 from reflectometer.calibration.fit import (
     Fit,
@@ -22,9 +21,10 @@ from reflectometer.calibration.gain_table import GainTable
 from reflectometer.calibration.kit import Kit
 from reflectometer.calibration.observations import Group, Observation
 from reflectometer.calibration.readings import Reading, as_phasors, as_reading, as_result, is_ratio
-from reflectometer.calibration.settings import differences, relevant
 from reflectometer.calibration.standards import Constant, Definition, Tabulated
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.setup import differences, relevant
 
 UNKNOWN = "unknown"  # in place of a standard's name
 
@@ -74,8 +74,8 @@ def _as_definition(given: Any, frequency_hz: ArrayLike | None, kit: Kit) -> Defi
         rho = complex(given)
         return Constant(f"rho = {rho:g}", rho)
     phasors = as_phasors(given, frequency_hz)
-    phasors.labels["rho"] = phasors.u[:, 0]
-    return replace(Tabulated.from_points("a definition", phasors.labels), name="", z0=None)
+    phasors.metadata["rho"] = phasors.u[:, 0]
+    return replace(Tabulated.from_points("a definition", phasors.metadata), name="", z0=None)
 
 
 def _same(first: Definition | None, second: Definition) -> bool:

@@ -12,9 +12,9 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from reflectometer.calibration.interpolation import Interpolator, describe_frequencies
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.reflection import rereference
 from reflectometer.core.uncertainty import cov_from_moments
-from reflectometer.errors import ReflectometerError
 
 KINDS = ("short", "open", "load")
 _CAPACITANCE, _INDUCTANCE = ("c0", "c1", "c2", "c3"), ("l0", "l1", "l2", "l3")

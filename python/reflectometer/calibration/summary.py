@@ -4,9 +4,9 @@ import numpy as np
 
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.calibration.solved import Calibration
+from reflectometer.core.errors import warn
+from reflectometer.core.quantities import format_quantity
 from reflectometer.core.uncertainty import combined_cov, ellipse
-from reflectometer.errors import warn
-from reflectometer.quantities import format_quantity
 
 
 def _headline(calibration: Calibration) -> str:

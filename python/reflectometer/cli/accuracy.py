@@ -12,17 +12,17 @@ from typing import Any
 import click
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.console import Console
 from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.parameters import Count, Quantities, Quantity
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.gains import Gains
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.quantities import format_quantity
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.solve.bound import separation
 from reflectometer.formats.atomic import check_writable, write_atomically
-from reflectometer.quantities import format_quantity
 from reflectometer.simulation.experiment import Errors, Outcome, bound_at, run_trials
 from reflectometer.simulation.taps import unequal_taps
 
@@ -112,7 +112,7 @@ def accuracy(
     if out:
         write_atomically(out, _as_csv(outcomes))
     if plot:
-        from reflectometer.gui.accuracy_picture import render
+        from reflectometer.plotting.accuracy_picture import render
 
         write_atomically(plot, render(outcomes, title, plot.suffix.lower()[1:]))
 
@@ -123,7 +123,7 @@ def _check_outputs(out: Path | None, plot: Path | None) -> None:
             raise ReflectometerError(f"{out}: the table's name must end in .csv")
         check_writable(out)
     if plot:
-        from reflectometer.gui.pictures import picture_kind
+        from reflectometer.plotting.pictures import picture_kind
 
         picture_kind(plot)
         check_writable(plot)

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from reflectometer import __version__
-from reflectometer.errors import ReflectometerError, ReflectometerWarning
+from reflectometer.core.errors import ReflectometerError, ReflectometerWarning
 
 # Summaries stand here so that --help imports none of the commands.
 COMMANDS = {

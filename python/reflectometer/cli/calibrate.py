@@ -16,7 +16,7 @@ from reflectometer.cli.parameters import Quantity
 from reflectometer.cli.signal_options import SignalOptions, signal_options
 from reflectometer.cli.stored import READING_HELP, frequency_option, port_option, read_stored
 from reflectometer.cli.sweep_options import SweepOptions, sweep_options
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.formats.calibration_file import check_calibration_path
 from reflectometer.formats.kit import find_definition

@@ -7,14 +7,14 @@ import click
 import numpy as np
 
 from reflectometer.calibration.interpolation import describe_frequencies
-from reflectometer.calibration.result import Result
 from reflectometer.calibration.solved import Calibration
-from reflectometer.cli import table
 from reflectometer.cli.gain_options import port_extension_option
 from reflectometer.cli.parameters import Quantity
 from reflectometer.cli.stored import port_option
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import EXPLANATIONS, flag_names
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.result import Result
+from reflectometer.formats import table
 from reflectometer.formats.calibration_file import check_calibration_path
 from reflectometer.formats.nanovna import is_nanovna, read_nanovna_column
 from reflectometer.formats.point_writer import check_result_path

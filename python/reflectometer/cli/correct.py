@@ -9,8 +9,8 @@ from reflectometer.cli.convert import save_result, z0_option
 from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.signal_options import SignalOptions, signal_options
 from reflectometer.cli.stored import READING_HELP, frequency_option, port_option, read_stored
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import Flag
-from reflectometer.errors import ReflectometerError
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.formats.point_writer import check_result_path
 
@@ -42,7 +42,7 @@ def correct(
     check_not_among(out, [reading, gains.cal or "."])
     calibration = gains.calibration()
     stored = read_stored(reading, signal, frequency_hz=frequency, port=port)
-    calibration.check_use(**stored.settings | {"channels": stored.phasors.u.shape[1]})
+    calibration.check_use(stored.settings | {"channels": stored.phasors.u.shape[1]})
     result = calibration.correct(stored.phasors)
     if all(result.points["flags"] & Flag.UNCALIBRATED.value):
         raise ReflectometerError(

@@ -16,13 +16,13 @@ from reflectometer.cli.output import Output, OutputOptions, output_options
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.cli.sweep_output import solve
-from reflectometer.cli.table import flag_words
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.points import blank_points
+from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import rereference, vswr
 from reflectometer.core.uncertainty import ELLIPSE_95, ellipse, mahalanobis2, vswr_interval
-from reflectometer.errors import ReflectometerError, warn
-from reflectometer.quantities import format_quantity
-from reflectometer.simulation.loads import Z0, Load
+from reflectometer.formats.table import flag_words
+from reflectometer.models.loads import Z0, Load
 from reflectometer.streaming.endpoints import DEFAULT_ENDPOINT
 
 _SIMULATOR = "sim:antenna,noise=0.003,dc=0.02,harmonics=0.01,0.003,bits=16,delay=0.1,settling=0.5ms"

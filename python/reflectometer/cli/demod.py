@@ -6,7 +6,6 @@ from dataclasses import asdict
 import click
 import numpy as np
 
-from reflectometer.cli import table
 from reflectometer.cli.console import Console
 from reflectometer.cli.device_options import Tone, tone_options
 from reflectometer.cli.feed import Feed, record_option
@@ -14,6 +13,7 @@ from reflectometer.cli.output import json_option
 from reflectometer.cli.parameters import Quantity
 from reflectometer.cli.signal_options import SignalOptions, signal_options
 from reflectometer.cli.sources import SOURCE_HELP, open_source, source_argument
+from reflectometer.formats import table
 from reflectometer.formats.records import to_demod_records, to_json
 
 
@@ -54,7 +54,7 @@ def demod(
             else:
                 header = [] if console.count else [table.phasor_header()]
                 console.print(header + table.phasor_rows(phasors))
-            console.advance(phasors.labels["flags"])
+            console.advance(phasors.metadata["flags"])
 
     demodulator = IfDemodulator(**asdict(settings), **source.timing(signal))
     flowgraph, sink = gr.top_block("demod"), CallbackSink(phasor_signature(source.channels), show)

@@ -7,15 +7,15 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
-from reflectometer import limits
 from reflectometer.cli.device_options import Tone
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import Source
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.settings import whole_number
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import whole_number
 
 if TYPE_CHECKING:
-    from reflectometer.blocks.devices.rig import Rig
+    from reflectometer.devices.hardware import Rig
 
 _AUDIO_TONE_HZ = 1000.0
 
@@ -28,7 +28,7 @@ def open_rig(spec: str, options: SignalOptions, *, stimulus: str | None = None) 
     """`stimulus` is a device, `none` for a generator that is not ours, or else `spec` itself."""
     inputs = _inputs(options)
 
-    from reflectometer.blocks.devices.rig import Rig
+    from reflectometer.devices.hardware import Rig
 
     _send_printf_to_stderr()
     return Rig(

@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import Source
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.recordings import SigmfWriter
 
 record_option = click.option(

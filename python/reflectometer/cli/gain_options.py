@@ -8,9 +8,9 @@ from reflectometer.calibration.front_ends import SPELLINGS
 from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.bundles import bundle
 from reflectometer.cli.parameters import Quantity
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_complex
 from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
-from reflectometer.quantities import parse_complex
 
 port_extension_option = click.option(
     "--port-extension",

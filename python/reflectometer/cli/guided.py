@@ -14,7 +14,7 @@ from reflectometer.cli.instrument import Instrument
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.cli.sweep_rig import can_sweep
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 
 _RETRIES = 2
 

@@ -15,8 +15,8 @@ from reflectometer.cli.feed import Feed
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.cli.sweep_rig import open_sweep_rig
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.phasors import Phasors, join
-from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.preview import default_window
 from reflectometer.formats.sweep_recording import annotate_sweep
 
@@ -187,7 +187,7 @@ class Instrument:
         self._first_sample = signal.skip
         if record:
             self.controller.sweeper.windows = {}
-            self.listen(lambda phasors: self._recorded.append(phasors.labels))
+            self.listen(lambda phasors: self._recorded.append(phasors.metadata))
 
     def _wait(self, until: Callable[[], bool]) -> None:
         """The flowgraph has a thread of its own, so that Ctrl-C can end the sweep before it."""
@@ -216,11 +216,11 @@ class Instrument:
         self._stopping = True
         self._thread.join()
         if self._feed.writer is not None and self._recorded:
-            labels, self._recorded = np.concatenate(self._recorded), []
+            metadata, self._recorded = np.concatenate(self._recorded), []
             plan, gains = self.controller.sweeper.plan, self.source.calibration
             by_start = self.controller.sweeper.windows or {}
             windows = {start + self._first_sample: window for start, window in by_start.items()}
-            annotate_sweep(self._feed.writer, labels, plan, windows, self.settings, gains)
+            annotate_sweep(self._feed.writer, metadata, plan, windows, self.settings, gains)
             self._feed.writer.close()
 
     def _raise_failure(self) -> None:

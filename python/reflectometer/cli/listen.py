@@ -7,12 +7,12 @@ from dataclasses import asdict
 
 import click
 
-from reflectometer.cli import table
 from reflectometer.cli.console import Console
 from reflectometer.cli.output import json_option
 from reflectometer.cli.parameters import Count, Quantity
 from reflectometer.cli.subscriber_options import SubscriberOptions, subscriber_options
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.formats import table
 from reflectometer.formats.records import to_json
 from reflectometer.streaming.endpoints import DEFAULT_ENDPOINT
 from reflectometer.streaming.subscriber import Subscriber

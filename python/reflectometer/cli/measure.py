@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 import click
 
-from reflectometer import limits
 from reflectometer.cli.device_options import Tone, tone_options
 from reflectometer.cli.feed import Feed, record_option
 from reflectometer.cli.gain_options import GainOptions, drift_tolerance_option, gain_options
@@ -12,6 +11,7 @@ from reflectometer.cli.output import Output, OutputOptions, output_options
 from reflectometer.cli.parameters import Count, Quantity
 from reflectometer.cli.signal_options import SignalOptions, signal_options
 from reflectometer.cli.sources import SOURCE_HELP, open_source, source_argument, tone_frequency
+from reflectometer.core import limits
 
 
 @click.command(epilog=SOURCE_HELP)
@@ -21,7 +21,7 @@ from reflectometer.cli.sources import SOURCE_HELP, open_source, source_argument,
 @click.option(
     "--frequency",
     type=Quantity("Hz", positive=True),
-    help="The measurement frequency: it labels the points and picks the calibration's gains.",
+    help="The measurement frequency: it metadata the points and picks the calibration's gains.",
 )
 @tone_options
 @click.option(
@@ -53,7 +53,7 @@ def measure(
     source = open_source(spec, signal, frequency_hz=frequency, tone=tone, gains=given)
     settings = signal.settings(source, average=average)
     calibration = given or gains.calibration(default=source.calibration)
-    calibration.check_use(**source.settings)  # The Analyzer checks the signal itself.
+    calibration.check_use(source.settings)  # The Analyzer checks the signal itself.
     frequency = tone_frequency(source, settings, signal.skip)
 
     from gnuradio import gr

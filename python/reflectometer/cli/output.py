@@ -8,11 +8,11 @@ from typing import Any
 import click
 import numpy as np
 
-from reflectometer.cli import table
 from reflectometer.cli.bundles import bundle
 from reflectometer.cli.console import Console
 from reflectometer.cli.parameters import Count, Quantity
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.formats import table
 from reflectometer.formats.records import DEFAULT_NAME, to_json, to_records
 from reflectometer.streaming.publisher import Publisher
 from reflectometer.streaming.wire import check_name

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from reflectometer.errors import ReflectometerError
-from reflectometer.quantities import parse_quantity
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_quantity
 
 
 class Quantity(click.ParamType):

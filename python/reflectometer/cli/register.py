@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 import reflectometer
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, warn
 
 _PACKAGE = Path(reflectometer.__file__).resolve().parent
 _BLOCKS = "reflectometer_*.block.yml"

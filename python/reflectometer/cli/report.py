@@ -9,7 +9,7 @@ from reflectometer.analysis.distance import Profile, distance_to_fault
 from reflectometer.analysis.report import Rows, all_rows, as_json, fault_rows
 from reflectometer.analysis.summary import VSWR_LIMIT, Summary, summarise
 from reflectometer.cli.parameters import Count, Quantity
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.formats.results import read_result
 
@@ -48,8 +48,8 @@ def report(
     """
     if plot:
         # Imported only now, since matplotlib takes longer to load than the report to make.
-        from reflectometer.gui.pictures import picture_kind
-        from reflectometer.gui.report_picture import render
+        from reflectometer.plotting.pictures import picture_kind
+        from reflectometer.plotting.report_picture import render
 
         kind = picture_kind(plot)
         check_writable(plot)

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from reflectometer import limits
 from reflectometer.cli.bundles import bundle
 from reflectometer.cli.device_options import DeviceOptions, device_options
 from reflectometer.cli.parameters import Count, Quantity
-from reflectometer.errors import ReflectometerError
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import format_quantity
 from reflectometer.estimation.preview import CHUNK, default_window, preview
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.quantities import format_quantity
 
 if TYPE_CHECKING:
     from reflectometer.cli.sources import Source

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from reflectometer import limits
 from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import Source
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.settings import whole_number
-from reflectometer.quantities import parse_complex, parse_quantity
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_complex, parse_quantity, whole_number
 from reflectometer.simulation.taps import as_taps
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ import click
 import numpy as np
 
 from reflectometer.cli.signal_options import SignalOptions
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import Flag
-from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
 from reflectometer.formats.recordings import Recording, open_recording
 
@@ -154,7 +154,7 @@ def _first_if(recording: Recording, settings: SignalSettings, skip: int) -> floa
     demodulator = Demodulator(settings, look_ahead=True)
     for chunk in chain(recording.chunks(skip, 2**16), [None]):
         for phasors in demodulator.flush() if chunk is None else demodulator.process(chunk):
-            heard = phasors.labels["if_hz"][phasors.labels["flags"] & Flag.NO_SIGNAL.value == 0]
+            heard = phasors.metadata["if_hz"][phasors.metadata["flags"] & Flag.NO_SIGNAL.value == 0]
             if len(heard):
                 return float(np.round(np.median(heard)))
     return None

@@ -9,14 +9,14 @@ from typing import Any
 import click
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.calibration.readings import Reading, as_phasors, describe_file
 from reflectometer.cli.console import Console
 from reflectometer.cli.parameters import Count, Quantity
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import describe_recording, tone_frequency
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.phasors import Phasors, join
-from reflectometer.errors import ReflectometerError, warn
 from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.formats.nanovna import is_nanovna, read_nanovna_column
 from reflectometer.formats.raw_sweep import read_raw_sweep
@@ -69,7 +69,7 @@ def read_stored(
 
 
 def _at(stored: Stored, frequency_hz: float | None) -> Stored:
-    stated = stored.phasors.labels["frequency_hz"]
+    stated = stored.phasors.metadata["frequency_hz"]
     if frequency_hz is not None:
         stated[np.isnan(stated)] = frequency_hz
         if np.any(stated != frequency_hz):
@@ -98,6 +98,6 @@ def _demodulate(path: str, signal: SignalOptions, frequency_hz: float | None) ->
     if not batches:
         raise ReflectometerError(f"{path} is shorter than one window of {settings.window} samples")
     phasors = join(batches)
-    phasors.labels["frequency_hz"] = tone_frequency(source, settings, signal.skip) or np.nan
+    phasors.metadata["frequency_hz"] = tone_frequency(source, settings, signal.skip) or np.nan
     in_use = {"sample_rate": source.sample_rate, "complex_input": source.complex_input}
     return Stored(phasors, in_use | source.settings, path)

@@ -7,7 +7,6 @@ from functools import partial
 import click
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.cli.feed import record_option
 from reflectometer.cli.gain_options import GainOptions, drift_tolerance_option, gain_options
 from reflectometer.cli.instrument import Instrument
@@ -18,7 +17,8 @@ from reflectometer.cli.sources import read_recording
 from reflectometer.cli.sweep_options import SweepOptions, sweep_options
 from reflectometer.cli.sweep_output import SweepOutput
 from reflectometer.cli.sweep_rig import can_sweep
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.formats.sweep_recording import RecordedSweep
 
@@ -96,7 +96,7 @@ def _replay(
     recording = read_recording(spec, signal)
     recorded = RecordedSweep.of(recording)
     lengths = [window.length for window in recorded.windows]
-    frequencies = np.unique(recorded.labels["frequency_hz"])
+    frequencies = np.unique(recorded.metadata["frequency_hz"])
     asked = plan.start_hz, plan.stop_hz, plan.points, signal.given_window(recording.sample_rate)
     kept = frequencies[0], frequencies[-1], len(frequencies), min(lengths)
     if any(one not in (None, other) for one, other in zip(asked, kept, strict=True)):
@@ -113,7 +113,7 @@ def _replay(
         clip_level=(recording.clip_level or 0) if signal.clip_level is None else signal.clip_level,
     )
     results = open_output(
-        recorded.settings, default=recorded.own_gains, total=len(recorded.labels) // average
+        recorded.settings, default=recorded.own_gains, total=len(recorded.metadata) // average
     )
     with results:
         for phasors in recorded.replay(settings):

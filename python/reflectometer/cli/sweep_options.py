@@ -7,13 +7,13 @@ from typing import Any
 import click
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.cli.bundles import bundle
 from reflectometer.cli.device_options import level_option
 from reflectometer.cli.parameters import Count, Quantity
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.quantities import format_quantity, parse_quantity
 from reflectometer.formats.frequency_list import read_frequencies
-from reflectometer.quantities import format_quantity, parse_quantity
 
 USUAL_POINTS = 101
 AUDIO_BAND = np.geomspace(20, 20e3, USUAL_POINTS)

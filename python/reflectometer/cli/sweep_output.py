@@ -10,9 +10,9 @@ import numpy as np
 from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.gain_options import GainOptions
 from reflectometer.cli.output import Output, OutputOptions
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors, join
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.solve.averaging import Averager
+from reflectometer.estimation.solve.averaging import PointAverager
 from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
 from reflectometer.estimation.solve.solver import measure
 from reflectometer.formats.atomic import check_writable
@@ -36,7 +36,7 @@ class SweepOutput:
     ) -> None:
         self._settings, self._z0 = settings, options.z0
         self._raw_path = options.out if str(options.out).lower().endswith(".json") else None
-        self._calibration, self._averager = None, Averager(average)
+        self._calibration, self._averager = None, PointAverager(average)
         self._drift_tolerance = drift_tolerance
         if self._raw_path and average > 1:
             raise ReflectometerError(
@@ -47,7 +47,7 @@ class SweepOutput:
             options = replace(options, out=None)
         if gains.given or default or options.as_json or options.publish or not self._raw_path:
             self._calibration = gains.calibration(default=default)
-            self._calibration.check_use(**settings)
+            self._calibration.check_use(settings)
         corrected = self._calibration is not None and self._calibration.corrects
         self._output = Output(options, total=total, live=live, corrected=corrected)
         self._raw: list[Phasors] = []
@@ -68,7 +68,7 @@ class SweepOutput:
         if self._raw_path:
             self._keep(phasors)
         if self._calibration is None:
-            self._output.console.advance(phasors.labels["flags"])
+            self._output.console.advance(phasors.metadata["flags"])
         else:
             points = solve(phasors, self._calibration, self._z0, self._drift_tolerance)
             self._output.write(self._averager.process(points))
@@ -76,7 +76,7 @@ class SweepOutput:
     def _keep(self, phasors: Phasors) -> None:
         self._raw.append(phasors)
         self._raw_count += len(phasors)
-        if self._raw_count > 2 * phasors.labels["sweep_count"][0]:  # A long run must not grow.
+        if self._raw_count > 2 * phasors.metadata["sweep_count"][0]:  # A long run must not grow.
             self._raw = [_newest(self._raw)]
             self._raw_count = len(self._raw[0])
 
@@ -87,12 +87,12 @@ def solve(
     z0: float | None,
     drift_tolerance: float = DRIFT_TOLERANCE,
 ) -> np.ndarray:
-    gains = calibration.gains_at(phasors.labels["frequency_hz"])
+    gains = calibration.gains_at(phasors.metadata["frequency_hz"])
     return measure(phasors, gains, drift_tolerance, z0)
 
 
 def _newest(batches: list[Phasors]) -> Phasors:
     """Return the latest point at each frequency."""
     phasors = join(batches)
-    _, from_end = np.unique(phasors.labels["sweep_index"][::-1], return_index=True)
+    _, from_end = np.unique(phasors.metadata["sweep_index"][::-1], return_index=True)
     return phasors[len(phasors) - 1 - from_end]

@@ -12,7 +12,7 @@ from reflectometer.cli import devices, simulator
 from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sources import Source
 from reflectometer.cli.sweep_options import AUDIO_BAND, USUAL_POINTS, SweepOptions
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.results import read_points
 from reflectometer.sweeping.tuning import RETUNE_TIME
 

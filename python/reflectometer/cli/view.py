@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from reflectometer.analysis.history import Stored
 from reflectometer.analysis.wording import counted
 from reflectometer.cli import devices, simulator
 from reflectometer.cli.gain_options import GainOptions, gain_options
@@ -15,9 +14,10 @@ from reflectometer.cli.parameters import Quantity
 from reflectometer.cli.signal_options import SignalOptions, signal_options
 from reflectometer.cli.subscriber_options import SubscriberOptions, subscriber_options
 from reflectometer.cli.sweep_options import SweepOptions, sweep_options
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.records import DEFAULT_NAME
 from reflectometer.formats.results import read_result
+from reflectometer.plotting.history import StoredPoints
 from reflectometer.streaming.subscriber import Subscriber
 
 _ENDPOINT = re.compile(r"[a-z]+://|[\w.-]+:\d+$")
@@ -83,7 +83,7 @@ def _view_result(path: str) -> None:
 
     start_application()
     name, raw = Path(path).name, result.corrected is False
-    window = Window(Scene(Stored(result.points)), name, corrected=result.corrected)
+    window = Window(Scene(StoredPoints(result.points)), name, corrected=result.corrected)
     state = f"{name}: {counted(len(result), 'point')}{', without a calibration' if raw else ''}"
     run_window(window, state=lambda: (state, False))
 

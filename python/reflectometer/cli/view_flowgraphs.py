@@ -9,7 +9,6 @@ from typing import Any
 from gnuradio import gr
 
 from reflectometer import blocks
-from reflectometer.analysis.history import History
 from reflectometer.blocks.callback_sink import CallbackSink
 from reflectometer.blocks.streams import POINTS, as_records
 from reflectometer.calibration.solved import Calibration
@@ -24,6 +23,7 @@ from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.gui.application import run_window, start_application
 from reflectometer.gui.scene import Scene
 from reflectometer.gui.window import Window
+from reflectometer.plotting.history import PointHistory
 
 _POINTS_PORT = 4
 _LIVELY = 50.0  # Hz of bandwidth; a simulator has no hum that needs the usual long window
@@ -42,7 +42,7 @@ def view_instrument(
     if is_simulator(spec) and signal.window is signal.bandwidth is None:
         signal = replace(signal, bandwidth=_LIVELY)
     start_application()
-    history = History()
+    history = PointHistory()
     with (
         Instrument(spec, signal, plan, calibration=given, real_time=True) as instrument,
         _sink(history, output) as sink,
@@ -50,7 +50,7 @@ def view_instrument(
         true_gains = instrument.source.calibration
         default = true_gains or Calibration.uncalibrated(instrument.channels)
         calibration = given or gains.calibration(default=default)
-        calibration.check_use(**instrument.settings)
+        calibration.check_use(instrument.settings)
         panel, calibrator = _wire(instrument, calibration, sink)
         # Hardware transmits only when asked to.
         if frequency or instrument.simulator:
@@ -108,7 +108,7 @@ def view_recording(
     source = open_source(spec, signal, frequency_hz=frequency)
     settings = signal.settings(source)
     calibration = gains.calibration(default=source.calibration)
-    calibration.check_use(channels=source.channels, sample_rate=source.sample_rate)
+    calibration.check_use({"channels": source.channels})
     analyzer = blocks.Analyzer(
         **asdict(settings),
         **source.timing(signal),
@@ -116,7 +116,7 @@ def view_recording(
         frequency_hz=tone_frequency(source, settings, signal.skip),
     )
     start_application()
-    history, flowgraph = History(_RECORDING_POINTS), gr.top_block("view")
+    history, flowgraph = PointHistory(_RECORDING_POINTS), gr.top_block("view")
     feed = Feed(flowgraph, source, signal, analyzer)
     with _sink(history, output) as sink:
         flowgraph.connect((analyzer, _POINTS_PORT), sink)
@@ -125,7 +125,7 @@ def view_recording(
 
 
 @contextmanager
-def _sink(history: History, options: OutputOptions) -> Iterator[CallbackSink]:
+def _sink(history: PointHistory, options: OutputOptions) -> Iterator[CallbackSink]:
     """Yield a block that takes points to the window, and to ZeroMQ if asked."""
     with ExitStack() as stack:
         output = stack.enter_context(Output(options, live=True)) if options.publish else None

@@ -17,7 +17,7 @@ class Phasors:
     to the next. A phase that all channels share cancels in rho; `steady` takes it out.
     """
 
-    labels: np.ndarray  # (W,) POINT: when, where and which flags; rho is still blank
+    metadata: np.ndarray  # (W,) POINT: when, where and which flags; rho is still blank
     u: np.ndarray  # (W, N) complex, full scale 1
     cov: np.ndarray  # of (Re u, Im u): (W, N, 2, 2), or (N, 2, 2) if all windows share it
     turns: np.ndarray | None = None  # (W,) phase of the IF at each window's middle, in cycles
@@ -25,23 +25,25 @@ class Phasors:
     noise_since: int = 0  # guards from before this sample had another noise level
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self.metadata)
 
     def __getitem__(self, windows: slice | np.ndarray) -> "Phasors":
         cov = self.cov[windows] if self.cov.ndim > 3 else self.cov
         turns, guards = (
             None if each is None else each[windows] for each in (self.turns, self.guards)
         )
-        return Phasors(self.labels[windows], self.u[windows], cov, turns, guards, self.noise_since)
+        return Phasors(
+            self.metadata[windows], self.u[windows], cov, turns, guards, self.noise_since
+        )
 
     def steady(self) -> tuple[np.ndarray, np.ndarray]:
         """Return u and its (W, N, 2, 2) covariance, with phases that count from sample 0."""
-        back = unturn(np.zeros(len(self)) if self.turns is None else self.turns)
+        back = derotate(np.zeros(len(self)) if self.turns is None else self.turns)
         rotation = real_matrix(back)
         return self.u * back, rotation @ self.cov @ rotation.swapaxes(-1, -2)
 
 
-def unturn(turns: np.ndarray) -> np.ndarray:
+def derotate(turns: np.ndarray) -> np.ndarray:
     """Return the (W, 1) factors that take the IF's own phase out of each window's phasors."""
     return np.exp(-2j * np.pi * turns)[:, None]
 
@@ -50,7 +52,7 @@ def join(batches: Sequence[Phasors]) -> Phasors:
     """Return one batch, with a covariance for each window and without the guards."""
     turns = [np.zeros(len(batch)) if batch.turns is None else batch.turns for batch in batches]
     return Phasors(
-        np.concatenate([batch.labels for batch in batches]),
+        np.concatenate([batch.metadata for batch in batches]),
         np.concatenate([batch.u for batch in batches]),
         np.concatenate([np.broadcast_to(batch.cov, (*batch.u.shape, 2, 2)) for batch in batches]),
         np.concatenate(turns),

@@ -5,10 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from reflectometer.core.errors import warn
 from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points
-from reflectometer.errors import warn
+from reflectometer.core.quantities import format_quantity
 from reflectometer.estimation.framing import Framer
 from reflectometer.estimation.noise.faults import tone_in_pieces
 from reflectometer.estimation.noise.inspection import Inspection, inspect
@@ -17,7 +18,6 @@ from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.tone.model import ToneModel
 from reflectometer.estimation.tracking.acquisition import acquire
 from reflectometer.estimation.tracking.tracker import Tracker, survey_windows
-from reflectometer.quantities import format_quantity
 
 _FEWEST_SAMPLES = 256  # to learn the noise from, if windows are tiny
 _FEWEST_CYCLES = 0.5  # in a window; with fewer, fitting DC costs over five times the variance
@@ -115,26 +115,26 @@ class Demodulator:
         self, model: ToneModel, seen: Inspection, windows: list[np.ndarray], noise_since: int
     ) -> Phasors:
         turns = self._advance_phase(model, len(seen.fit))
-        labels = self._next_labels(len(seen.fit))
-        labels["if_hz"], labels["excluded"] = model.if_hz, seen.dead
-        labels["flags"] = _reported_flags(model, seen, windows)
+        metadata = self._next_metadata(len(seen.fit))
+        metadata["if_hz"], metadata["excluded"] = model.if_hz, seen.dead
+        metadata["flags"] = _reported_flags(model, seen, windows)
         guards = seen.fit.guards.transpose(2, 0, 1)
         cov = seen.noise.cov(model.unit_cov)[0]
-        return Phasors(labels, seen.tones(), cov, turns, guards, noise_since)
+        return Phasors(metadata, seen.tones(), cov, turns, guards, noise_since)
 
     def _nothing(self, count: int) -> Phasors:
-        labels = self._next_labels(count)
-        labels["flags"] = Flag.NO_SIGNAL.value
+        metadata = self._next_metadata(count)
+        metadata["flags"] = Flag.NO_SIGNAL.value
         channels = self.settings.channels
         return Phasors(
-            labels, np.zeros((count, channels), complex), np.full((channels, 2, 2), np.nan)
+            metadata, np.zeros((count, channels), complex), np.full((channels, 2, 2), np.nan)
         )
 
-    def _next_labels(self, count: int) -> np.ndarray:
-        labels = blank_points(count)
+    def _next_metadata(self, count: int) -> np.ndarray:
+        metadata = blank_points(count)
         end = self.sample + count * self.settings.window
-        labels["sample"], self.sample = np.arange(self.sample, end, self.settings.window), end
-        return labels
+        metadata["sample"], self.sample = np.arange(self.sample, end, self.settings.window), end
+        return metadata
 
     def _advance_phase(self, model: ToneModel, count: int) -> np.ndarray:
         """Return the IF's phase, in cycles, at the middle of each of the next windows."""

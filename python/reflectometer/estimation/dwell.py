@@ -18,7 +18,7 @@ from reflectometer.estimation.noise.leakage import leaking, uneven
 from reflectometer.estimation.noise.ringing import find_ringing
 from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tone.model import ToneFit, ToneModel
 from reflectometer.estimation.tone.weighting import Band
 from reflectometer.estimation.tracking.offset import offset_noise
 
@@ -114,7 +114,7 @@ class _Dwells:
         self._background = self._leftovers[2].real
 
     def phasors(self, controls: np.ndarray | None) -> Phasors:
-        seen, labels = self._seen, blank_points(len(self._models))
+        seen, metadata = self._seen, blank_points(len(self._models))
         control = None if controls is None else self._inspect(controls.astype(self._samples.dtype))
         widening, disagrees = steadiness.drift(seen, self._slope_noise, control)
         # A few guards can all be low by chance, but the noise is hardly below the background.
@@ -126,9 +126,9 @@ class _Dwells:
         matters = np.einsum("wnii->w", cov) > NEGLIGIBLE * seen.noise.tone_power
         unsettled = (disagrees | (rings & (cost > _RINGING_COST))) & matters
         glitched = (unsettled | self._stepping()) & seen.has_tone()
-        labels["if_hz"], labels["excluded"] = self._of_models("if_hz"), seen.dead
-        labels["flags"] = seen.flags | as_flags((glitched, Flag.GLITCH))
-        return Phasors(labels, seen.tones(), cov)
+        metadata["if_hz"], metadata["excluded"] = self._of_models("if_hz"), seen.dead
+        metadata["flags"] = seen.flags | as_flags((glitched, Flag.GLITCH))
+        return Phasors(metadata, seen.tones(), cov)
 
     def leaking(self) -> np.ndarray:
         return uneven(self._seen.fit, self._leftovers)
@@ -166,7 +166,7 @@ class _Dwells:
             fit, reached = model.fit([windows])
             values.append(fit.values[0].reshape(-1, len(windows) // channels, channels))
             clipped.append(reached.reshape(-1, channels).any(axis=1))
-        fit = Fit(np.ascontiguousarray(np.concatenate(values, axis=1).transpose(2, 0, 1)))
+        fit = ToneFit(np.ascontiguousarray(np.concatenate(values, axis=1).transpose(2, 0, 1)))
         unit_variance, fits_dc = self._of_models("unit_variance"), self._of_models("fits_dc")
         by_channel = list(samples.swapaxes(0, 1))
         return judge(by_channel, fit, np.concatenate(clipped), unit_variance, fits_dc, alone=True)

@@ -6,8 +6,9 @@ from itertools import chain, islice
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.errors import warn
+from reflectometer.core import limits
+from reflectometer.core.errors import warn
+from reflectometer.core.quantities import format_quantity
 from reflectometer.estimation.noise.faults import undithered_step
 from reflectometer.estimation.noise.spectrum import LONGEST, Line, Spectrum, is_mains
 from reflectometer.estimation.settings import SignalSettings
@@ -16,7 +17,6 @@ from reflectometer.estimation.tracking.bursts import Bursts, find_bursts
 from reflectometer.estimation.tracking.period import FEWEST_CYCLES, MOST_CYCLES, block_means
 from reflectometer.estimation.tracking.search import find_line, line_in_means, prefer
 from reflectometer.estimation.tracking.tracker import survey_windows
-from reflectometer.quantities import format_quantity
 
 CHUNK = LONGEST  # samples a channel that `preview` takes at a time
 _DEFAULT_SECONDS = 0.1  # whole cycles of both 50 Hz and 60 Hz hum

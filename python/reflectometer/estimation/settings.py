@@ -6,9 +6,9 @@ from numbers import Real
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError
-from reflectometer.quantities import format_quantity
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import format_quantity, whole_number
 
 CLIP_LEVEL = 0.99  # just under the largest positive sample of an 8-bit converter
 
@@ -59,10 +59,3 @@ class SignalSettings:
                 f"an IF of {format_quantity(if_hz, 'Hz')} is at or past the Nyquist frequency, "
                 f"{format_quantity(self.sample_rate / 2, 'Hz')}: lower it or raise the sample rate"
             )
-
-
-def whole_number(value: object, what: str, low: int, high: int) -> int:
-    """Return `value` as an int. GRC expressions such as `rate / 100` arrive as floats."""
-    if not (isinstance(value, Real) and low <= float(value) <= high and float(value).is_integer()):
-        raise ReflectometerError(f"{what} must be a whole number from {low} to {high}, not {value}")
-    return int(float(value))

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.calibration.gain_table import GainTable
 from reflectometer.calibration.observations import Observation
-from reflectometer.calibration.settings import relevant
 from reflectometer.calibration.solved import Calibration
-from reflectometer.errors import ReflectometerError
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.setup import relevant
 from reflectometer.formats import nanovna
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.formats.documents import CALIBRATION, Document, encode

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer import __version__, limits
-from reflectometer.errors import ReflectometerError
+from reflectometer import __version__
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
 
 CALIBRATION, RAW_SWEEP = "reflectometer calibration", "reflectometer raw sweep"
 VERSION = 1

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_quantity
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.results import read_points
 from reflectometer.formats.text import excerpt, read_text
-from reflectometer.quantities import parse_quantity
 
 _RESULT = re.compile(r"\.(s\d+p|ts|jsonl)", re.IGNORECASE)
 _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|(?<![A-Z0])!|%|//).*|^sep=.$")  # but not #REF!

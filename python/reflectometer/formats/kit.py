@@ -11,15 +11,15 @@ from typing import Any
 
 import yaml
 
-from reflectometer import limits
 from reflectometer.calibration.kit import Kit
-from reflectometer.calibration.reference import check_z0
 from reflectometer.calibration.standards import FIELDS, KINDS, Definition, Standard, Tabulated
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.quantities import parse_quantity
+from reflectometer.core.reference import check_z0
 from reflectometer.formats.paths import PathLike, user_path
 from reflectometer.formats.results import read_points
 from reflectometer.formats.text import excerpt, one_line, read_text
-from reflectometer.quantities import parse_quantity
 
 _LARGEST = 1e30
 

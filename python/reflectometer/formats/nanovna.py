@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.calibration.readings import Reading, as_reading
 from reflectometer.calibration.standards import KINDS
-from reflectometer.errors import ReflectometerError
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
 
 # Frequency, then short, open and load. Two-port columns may follow, whatever the header says.

@@ -6,13 +6,13 @@ import re
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.calibration.result import STATES, Result, state_of
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import flag_bits, flag_names
 from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
+from reflectometer.core.result import STATES, Result, state_of
 from reflectometer.core.uncertainty import vswr_interval
-from reflectometer.errors import ReflectometerError
 from reflectometer.formats.text import excerpt, numbered_lines, one_line, parse_number
 
 _FORMULA = ("=", "+", "-", "@", "'")  # A spreadsheet would run a cell that starts with these.
@@ -30,8 +30,8 @@ def _stored(points: np.ndarray) -> dict[str, np.ndarray]:
     for field in ("rho_cov", "rho_cov_total"):
         for index, part in enumerate(("re", "re_im", "im")):
             columns[f"{field}_{part}"] = points[field][:, index]
-    labels = ("sample", "time", "if_hz", "sweep_id", "sweep_index", "sweep_count", "averaged")
-    return columns | {label: points[label] for label in (*labels, "excluded")}
+    metadata = ("sample", "time", "if_hz", "sweep_id", "sweep_index", "sweep_count", "averaged")
+    return columns | {label: points[label] for label in (*metadata, "excluded")}
 
 
 def _numbers(points: np.ndarray) -> dict[str, np.ndarray]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.calibration.result import STATES
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.result import STATES
 from reflectometer.formats import atomic
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_csv import csv_header, csv_rows

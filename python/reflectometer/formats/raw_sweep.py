@@ -5,29 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer import limits
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import flag_bits, flag_names
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points, pack_cov, unpack_cov
-from reflectometer.errors import ReflectometerError
 from reflectometer.formats.atomic import write_atomically
 from reflectometer.formats.documents import RAW_SWEEP, Document, encode
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import read_text
 
-_REAL_LABELS = ("frequency_hz", "if_hz", "time")
-_WHOLE_LABELS = ("sample", "excluded", "sweep_id", "sweep_index", "sweep_count")
+_REAL_FIELDS = ("frequency_hz", "if_hz", "time")
+_WHOLE_FIELDS = ("sample", "excluded", "sweep_id", "sweep_index", "sweep_count")
 
 
 def write_raw_sweep(path: PathLike, phasors: Phasors, settings: Mapping[str, Any]) -> None:
     if not len(phasors):
         raise ReflectometerError(f"nothing was measured, so {path} was not written")
-    labels = phasors.labels
+    metadata = phasors.metadata
     fields = {
         "data": "raw",
         "settings": dict(settings),
-        **{key: labels[key] for key in _REAL_LABELS + _WHOLE_LABELS},
-        "flags": [flag_names(bits) for bits in labels["flags"].tolist()],
+        **{key: metadata[key] for key in _REAL_FIELDS + _WHOLE_FIELDS},
+        "flags": [flag_names(bits) for bits in metadata["flags"].tolist()],
         "u": phasors.u.astype(complex),
         "u_cov": pack_cov(np.broadcast_to(phasors.cov, (*phasors.u.shape, 2, 2))),
     }
@@ -42,21 +42,21 @@ def read_raw_sweep(path: PathLike) -> tuple[Phasors, dict[str, Any]]:
     document.require(channels <= limits.MAX_CHANNELS, "u", f"{limits.MAX_CHANNELS} wide at most")
     cov = document.array("u_cov", (count, channels, 3), gaps=True)
     document.require(not np.any(cov[..., ::2] < 0), "u_cov", "free of negative variances")
-    phasors = Phasors(_labels(document, count), u, unpack_cov(cov))
+    phasors = Phasors(_metadata(document, count), u, unpack_cov(cov))
     return phasors, document.value("settings", dict, {})
 
 
-def _labels(document: Document, count: int) -> np.ndarray:
-    labels = blank_points(count)
-    for key in filter(document.has, _REAL_LABELS):
-        labels[key] = document.array(key, (count,), gaps=True)
-    document.require(not np.any(labels["frequency_hz"] < 0), "frequency_hz", "0 or more")
-    for key in filter(document.has, _WHOLE_LABELS):
-        values, span = document.array(key, (count,)), np.iinfo(labels[key].dtype)
+def _metadata(document: Document, count: int) -> np.ndarray:
+    metadata = blank_points(count)
+    for key in filter(document.has, _REAL_FIELDS):
+        metadata[key] = document.array(key, (count,), gaps=True)
+    document.require(not np.any(metadata["frequency_hz"] < 0), "frequency_hz", "0 or more")
+    for key in filter(document.has, _WHOLE_FIELDS):
+        values, span = document.array(key, (count,)), np.iinfo(metadata[key].dtype)
         document.require(np.all((values >= span.min) & (values < span.max + 1)), key, "in range")
-        labels[key] = values
+        metadata[key] = values
     flags = document.value("flags", list, [[]] * count)
     named = all(isinstance(row, list) and all(isinstance(x, str) for x in row) for row in flags)
     document.require(named and len(flags) == count, "flags", "a list of names for each point")
-    labels["flags"] = [flag_bits(row) for row in flags]
-    return labels
+    metadata["flags"] = [flag_bits(row) for row in flags]
+    return metadata

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import flag_bits, flag_names
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import POINT, pack_cov
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
-from reflectometer.errors import ReflectometerError
 
 SCHEMA = 1
 DEFAULT_NAME = "reflectometer"
@@ -48,16 +48,16 @@ def to_demod_records(
     phasors: Phasors, name: str = DEFAULT_NAME, first_seq: int = 0
 ) -> list[Record]:
     """Return one record a window. Phases count from sample 0, so a steady tone stands still."""
-    labels = phasors.labels
+    metadata = phasors.metadata
     with np.errstate(all="ignore"):
         u, cov = phasors.steady()
     return _rows(
         {
-            **_heading(labels, name, first_seq),
-            "if_hz": _numbers(labels["if_hz"]),
+            **_heading(metadata, name, first_seq),
+            "if_hz": _numbers(metadata["if_hz"]),
             "u": _vectors(_pairs(u)),
             "u_cov": _vectors(pack_cov(cov)),
-            "flags": [flag_names(bits) for bits in labels["flags"].tolist()],
+            "flags": [flag_names(bits) for bits in metadata["flags"].tolist()],
         }
     )
 
@@ -80,15 +80,15 @@ def check_schema(record: Any) -> None:
         )
 
 
-def _heading(labels: np.ndarray, name: str, first_seq: int) -> dict[str, Any]:
+def _heading(metadata: np.ndarray, name: str, first_seq: int) -> dict[str, Any]:
     """Return the columns that every kind of record starts with."""
-    count = len(labels)
+    count = len(metadata)
     return {
         "schema": [SCHEMA] * count,
         "name": [name] * count,
         "seq": range(first_seq, first_seq + count),
-        "sample": _or_null(labels["sample"], labels["sample"] >= 0),
-        "time": _numbers(labels["time"]),
+        "sample": _or_null(metadata["sample"], metadata["sample"] >= 0),
+        "time": _numbers(metadata["time"]),
     }
 
 

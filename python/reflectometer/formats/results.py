@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.calibration.result import Result, state_of
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.points import blank_points
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.result import Result, state_of
 from reflectometer.formats import atomic
 from reflectometer.formats.documents import parse_json
 from reflectometer.formats.paths import PathLike

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.calibration.solved import Calibration
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points
-from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.settings import SignalSettings, whole_number
+from reflectometer.core.quantities import whole_number
+from reflectometer.estimation.settings import SignalSettings
 from reflectometer.formats.recordings import Recording, SigmfWriter
 from reflectometer.sweeping.heard import Heard
 from reflectometer.sweeping.listening import Listening
@@ -28,7 +29,7 @@ _CHUNK = 2**16
 
 def annotate_sweep(
     writer: SigmfWriter,
-    labels: np.ndarray,
+    metadata: np.ndarray,
     plan: Plan,
     windows: Mapping[int, Window],
     settings: Mapping[str, Any],
@@ -39,7 +40,7 @@ def annotate_sweep(
     One that could not be measured has a window of 0.
     """
     annotations = []
-    for label in labels:
+    for label in metadata:
         window = windows.get(int(label["sample"]), Window(0, 0))
         point = {key: label[key].item() for key in ("frequency_hz", *_PLACE)}
         point["if_hz"] = float(plan.if_hz[label["sweep_index"]])
@@ -63,7 +64,7 @@ def annotate_sweep(
 @dataclass(frozen=True)
 class RecordedSweep:
     recording: Recording
-    labels: np.ndarray  # in the sweeps' order
+    metadata: np.ndarray  # in the sweeps' order
     windows: list[Window]
     settings: dict[str, Any]  # of the instrument
     own_gains: Calibration | None
@@ -73,7 +74,7 @@ class RecordedSweep:
         try:
             notes = [note for note in recording.sigmf["annotations"] if _POINT in note]
             settings = dict(recording.sigmf["global"][_SETTINGS])
-            labels, windows = _labels(notes)
+            metadata, windows = _metadata(notes)
             gains = recording.sigmf["global"].get(_GAINS)
             own_gains = gains and Calibration.from_gains(*np.array(gains, float).view(complex))
         except (LookupError, TypeError, ValueError, OverflowError):
@@ -84,12 +85,12 @@ class RecordedSweep:
         if max(map(_end, windows)) > (recording.total_samples or 0):
             raise ReflectometerError(f"{recording.name} ends before its sweep: it was cut short")
         if recording.start_time is not None:
-            labels["time"] = recording.start_time + labels["sample"] / recording.sample_rate
+            metadata["time"] = recording.start_time + metadata["sample"] / recording.sample_rate
         missing = np.array([not window.length for window in windows])
-        labels["sample"][missing], labels["time"][missing] = -1, np.nan
-        order = np.lexsort((labels["sweep_index"], labels["sweep_id"]))
+        metadata["sample"][missing], metadata["time"][missing] = -1, np.nan
+        order = np.lexsort((metadata["sweep_index"], metadata["sweep_id"]))
         return cls(
-            recording, labels[order], [windows[at] for at in order], settings, own_gains or None
+            recording, metadata[order], [windows[at] for at in order], settings, own_gains or None
         )
 
     def replay(self, settings: SignalSettings) -> Iterator[Phasors]:
@@ -102,13 +103,13 @@ class RecordedSweep:
         read = _Reader(self.recording)
         ends = np.diff(np.cumsum(lengths) // _CHUNK).astype(bool) | np.diff(lengths > 0)
         for rows in np.split(np.arange(len(lengths)), np.flatnonzero(ends) + 1):
-            labels, windows = self.labels[rows], [self.windows[row] for row in rows]
+            metadata, windows = self.metadata[rows], [self.windows[row] for row in rows]
             if not windows[0].length:
-                yield unmeasured(labels, settings.channels)
+                yield unmeasured(metadata, settings.channels)
                 continue
             listened = {key: listened[key] for key in ((), windows[0].silences) if key in listened}
             for window, (hz, if_hz) in zip(
-                windows, labels[list(_FREQUENCIES)].tolist(), strict=True
+                windows, metadata[list(_FREQUENCIES)].tolist(), strict=True
             ):
                 heard.played(hz, window)
                 if window.silences not in listened:
@@ -116,7 +117,7 @@ class RecordedSweep:
                     listened[window.silences] = listening
                     heard.add(listening, hz - if_hz, window.silences[0])
             listenings = [listened[window.silences] for window in windows]
-            yield fit_windows(labels, windows, listenings, read, settings)
+            yield fit_windows(metadata, windows, listenings, read, settings)
         if heard.signals:
             warn(str(heard))
 
@@ -151,14 +152,16 @@ def _window(note: Mapping[str, Any]) -> Window:
     return Window(start, length, early, period, silences, silence, bool(echo))
 
 
-def _labels(notes: list[Any]) -> tuple[np.ndarray, list[Window]]:
-    labels = blank_points(len(notes))
+def _metadata(notes: list[Any]) -> tuple[np.ndarray, list[Window]]:
+    metadata = blank_points(len(notes))
     for key in _FREQUENCIES:
-        labels[key] = [float(note[_POINT][key]) for note in notes]
+        metadata[key] = [float(note[_POINT][key]) for note in notes]
     for key in _PLACE:
-        labels[key] = [whole_number(note[_POINT][key], key, 0, 2**32 - 1) for note in notes]
+        metadata[key] = [whole_number(note[_POINT][key], key, 0, 2**32 - 1) for note in notes]
     windows = [_window(note) for note in notes]
-    labels["sample"] = [window.start for window in windows]
-    if not (notes and np.all(np.isfinite(labels["frequency_hz"]) & (labels["frequency_hz"] > 0))):
+    metadata["sample"] = [window.start for window in windows]
+    if not (
+        notes and np.all(np.isfinite(metadata["frequency_hz"]) & (metadata["frequency_hz"] > 0))
+    ):
         raise ValueError("no points, or impossible ones")
-    return labels, windows
+    return metadata, windows

@@ -5,8 +5,8 @@ import os
 import re
 from collections.abc import Iterator
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.paths import PathLike, user_path
 
 _MARKS = {  # UTF-32 comes first because its little-endian mark starts with UTF-16's.

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.calibration.result import Result, state_of
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import flag_bits
 from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import rho_of
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.result import Result, state_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
 from reflectometer.formats.touchstone_header import Header, option_words

@@ -4,8 +4,8 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.text import excerpt, parse_number
 
 _UNIT_EXPONENTS = {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9, "thz": 12}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reflectometer.calibration.interpolation import describe_frequencies
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import FAULTS, Flag, flag_names
-from reflectometer.errors import ReflectometerError, warn
 from reflectometer.formats.text import one_line
 from reflectometer.formats.touchstone import FLAGS, NAME, PORT_IMPEDANCE, STATE
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets
 from reflectometer.gui.window import HEIGHT_EMS, WIDTH_EMS, Window
 

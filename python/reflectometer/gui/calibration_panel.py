@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from reflectometer.gui import colours
 from reflectometer.gui.files import ask_to_open, ask_to_save
 from reflectometer.gui.qt import QtCore, QtWidgets, button, label, tint
+from reflectometer.plotting import colours
 
 STANDARDS = {"short": "a short", "open": "an open", "load": "a matched load"}
 

@@ -3,10 +3,10 @@
 from reflectometer.analysis.report import Rows, match_rows
 from reflectometer.analysis.summary import summarise
 from reflectometer.analysis.wording import typeset
-from reflectometer.errors import ReflectometerError
-from reflectometer.gui import colours
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.gui.qt import Qt, QtWidgets, label, on_paper, tint
 from reflectometer.gui.scene import Scene
+from reflectometer.plotting import colours
 
 _ROWS = 3
 

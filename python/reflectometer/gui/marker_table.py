@@ -3,11 +3,11 @@
 from functools import partial
 
 from reflectometer.analysis import wording
-from reflectometer.errors import ReflectometerError
-from reflectometer.gui import colours
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_quantity
 from reflectometer.gui.qt import QtCore, QtWidgets, label, on_paper, scaled_font, tint
 from reflectometer.gui.scene import MARKERS, Scene
-from reflectometer.quantities import parse_quantity
+from reflectometer.plotting import colours
 
 _COLUMNS = {
     "VSWR": (wording.vswr_text, 5),

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from reflectometer.analysis.wording import flag_counts
-from reflectometer.gui import colours
 from reflectometer.gui.qt import Qt, QtCore, QtWidgets, label, on_paper, pg, scaled_font, tint
 from reflectometer.gui.scene import MARKERS, Scene
+from reflectometer.plotting import colours
 
 MOST_POINTS = 1500
 _LONG_PATH = 210

@@ -8,8 +8,8 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 # pyqtgraph takes PyQt6 unless it finds PyQt5, which GNU Radio uses, already loaded.
 import pyqtgraph as pg
 
-from reflectometer.errors import ReflectometerError
-from reflectometer.gui import colours
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.plotting import colours
 
 __all__ = ["Qt", "QtCore", "QtGui", "QtWidgets", "pg"]
 Qt = QtCore.Qt

@@ -8,9 +8,9 @@ from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.analysis.wording import typeset
 from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import rho_magnitude
-from reflectometer.gui import colours
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, on_paper, scaled_font, tint
 from reflectometer.gui.scene import Scene
+from reflectometer.plotting import colours
 
 _BLANK = "-.---"
 _WIDEST = "95%: 1.00000 to 1.00000 "

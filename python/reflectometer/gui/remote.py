@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from reflectometer.analysis.history import History
 from reflectometer.analysis.wording import counted
+from reflectometer.plotting.history import PointHistory
 from reflectometer.streaming.subscriber import Subscriber
 
 
@@ -11,7 +11,7 @@ class Remote:
     """Follows the first instrument that it hears, since two in one trace would mean nothing."""
 
     def __init__(self, subscriber: Subscriber, endpoint: str) -> None:
-        self.history = History()
+        self.history = PointHistory()
         self._subscriber, self._endpoint = subscriber, endpoint
         self._name: str | None = None
         self._other: str | None = None

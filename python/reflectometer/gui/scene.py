@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from reflectometer.analysis.history import History
 from reflectometer.analysis.selection import best_index, is_sweep
 from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import rereference
 from reflectometer.gui.qt import QtCore
+from reflectometer.plotting.history import PointHistory
 
 MARKERS = 3
 _FASTEST_MS, _SLOWEST_MS = 80, 2000
@@ -16,12 +16,12 @@ _REST = 4  # times as long as drawing took: Python's lock belongs to the measure
 
 
 class Scene(QtCore.QObject):
-    """Looks at a `History` on a timer, so points may arrive at any rate and on any thread."""
+    """Looks at a `PointHistory` on a timer, so points may arrive at any rate and on any thread."""
 
     changed = QtCore.pyqtSignal()
     markers_moved = QtCore.pyqtSignal()  # also follows each change
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: PointHistory) -> None:
         super().__init__()
         self.history = history
         self.points = blank_points(0)

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from reflectometer.analysis import smith
 from reflectometer.analysis.selection import thinned, trusted
 from reflectometer.analysis.summary import VSWR_LIMIT
-from reflectometer.gui import colours
 from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
 from reflectometer.gui.qt import Qt, QtCore, label, pg, scaled_font, tint
 from reflectometer.gui.scene import MARKERS, Scene
+from reflectometer.plotting import colours, smith
 
 _DOTTED = 300  # a log's latest points, or a whole sweep of a tenth as many
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from reflectometer.gui import colours
+from reflectometer.core.quantities import format_quantity
 from reflectometer.gui.qt import QtCore, QtWidgets, button, label, tint
-from reflectometer.quantities import format_quantity
+from reflectometer.plotting import colours
 
 _FIELDS = {  # by the controller's keys: caption and help
     "start_hz": ("From", "The lowest frequency, such as 13.5M"),

@@ -4,15 +4,15 @@ from itertools import zip_longest
 
 import numpy as np
 
-from reflectometer.analysis.axes import TickRule, abscissa, even_ticks
 from reflectometer.analysis.selection import is_sweep, runs, thinned, trusted
 from reflectometer.analysis.summary import VSWR_LIMIT
-from reflectometer.analysis.traces import TRACES, Curve
 from reflectometer.core.reflection import rho_magnitude
-from reflectometer.gui import colours
 from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, tint
 from reflectometer.gui.scene import MARKERS, Scene
+from reflectometer.plotting import colours
+from reflectometer.plotting.axes import TickRule, abscissa, even_ticks
+from reflectometer.plotting.traces import TRACES, Curve
 
 _BAND_POINTS = 120
 _DOTTED = 30

@@ -8,11 +8,10 @@ import numpy as np
 
 from reflectometer.analysis import wording
 from reflectometer.analysis.selection import in_order
+from reflectometer.core.errors import ReflectometerError, collecting_warnings
 from reflectometer.core.flags import Flag
-from reflectometer.errors import ReflectometerError, collecting_warnings
 from reflectometer.formats.atomic import write_atomically
 from reflectometer.formats.results import read_points, write_points
-from reflectometer.gui import colours
 from reflectometer.gui.control_panel import ControlWidget
 from reflectometer.gui.figures import Figures
 from reflectometer.gui.files import ask_to_open, ask_to_save
@@ -22,6 +21,7 @@ from reflectometer.gui.readout import ReadoutWidget
 from reflectometer.gui.scene import Scene
 from reflectometer.gui.smith_chart import SmithWidget
 from reflectometer.gui.trace_plot import TraceWidget
+from reflectometer.plotting import colours
 
 WIDTH_EMS, HEIGHT_EMS = 98, 55  # room for everything, in heights of the font
 _RESULTS = "Results (*.s1p *.s2p *.ts *.csv *.jsonl *.S1P *.S2P)"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.settings import whole_number
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import whole_number
 from reflectometer.simulation.pickup import Pickup
 from reflectometer.simulation.stations import Station, as_stations
 

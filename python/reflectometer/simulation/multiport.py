@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reflectometer.calibration.solved import Calibration
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.reflection import rereference
-from reflectometer.errors import ReflectometerError
+from reflectometer.models.loads import Z0, Load
 from reflectometer.simulation.impairments import Converters, Impairments
-from reflectometer.simulation.loads import Z0, Load
 from reflectometer.simulation.oscillator import oscillate
 from reflectometer.simulation.ringing import Ringing
 from reflectometer.simulation.stations import as_stations

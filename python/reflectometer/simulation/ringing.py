@@ -9,7 +9,7 @@ import cmath
 
 import numpy as np
 
-from reflectometer.simulation.loads import Load, poles_and_residues
+from reflectometer.models.loads import Load, poles_and_residues
 
 _ROUNDING = 1e-6  # Steps below this fraction of the stimulus are float32's rounding.
 _SILENT = 1e-12  # of full scale; far below the step of a 32-bit converter

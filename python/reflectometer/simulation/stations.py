@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectometer.errors import ReflectometerError
-from reflectometer.quantities import parse_quantity
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_quantity
 from reflectometer.simulation.oscillator import oscillate
 
 KINDS = ("carrier", "am", "fm", "keyed")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reflectometer.calibration.solved import Calibration
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 
 Taps = str | Calibration | tuple[Sequence[complex], Sequence[complex]]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.paths import user_path
 
 PUBLIC, SECRET = ".key", ".key_secret"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import zmq
 
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
 _TCP = re.compile(r"(?:tcp://)?(?:([\w.*-]+|\[[\w:.%]+\]):)?(\d{1,5}|\*)", re.ASCII)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import zmq
 
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.points import blank_points
-from reflectometer.errors import ReflectometerError, warn
 from reflectometer.formats.records import DEFAULT_NAME, to_json, to_records
 from reflectometer.streaming import curve, endpoints, wire
 from reflectometer.streaming.sweeps import SweepCollector

@@ -10,8 +10,8 @@ import numpy as np
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.points import POINT
-from reflectometer.errors import ReflectometerError, warn
 from reflectometer.streaming import curve, endpoints, wire
 from reflectometer.streaming.wire import Delivery
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reflectometer import limits
+from reflectometer.core import limits
 from reflectometer.core.points import blank_points
 
 

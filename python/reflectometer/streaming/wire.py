@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.points import POINT
-from reflectometer.errors import ReflectometerError
 from reflectometer.formats.records import (
     SCHEMA,
     Record,

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from reflectometer.quantities import format_quantity
+from reflectometer.core.quantities import format_quantity
 from reflectometer.sweeping.listening import NEAR, Listening
 from reflectometer.sweeping.windows import Window
 

@@ -7,7 +7,7 @@ import numpy as np
 PAST = 2048  # samples of silence before the first, so that a search may look back from it
 
 
-class History:
+class SampleHistory:
     """Indexes count from the first sample received."""
 
     def __init__(self, channels: int, dtype: type) -> None:

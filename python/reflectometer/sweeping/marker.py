@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reflectometer.sweeping.history import History
+from reflectometer.sweeping.history import SampleHistory
 
 # A maximal-length sequence: it resembles neither a shift of itself nor a steady tone.
 _SYNC = np.array([1 if bit == "1" else -1 for bit in "1111100011011101010000100101100"], np.float32)
@@ -52,7 +52,7 @@ class MarkerShape:
         """Return how many samples `locate` needs after the expected position."""
         return reach + self.length + 3 * self.chip
 
-    def locate(self, history: History, code: Code, expected: int, reach: int) -> int | None:
+    def locate(self, history: SampleHistory, code: Code, expected: int, reach: int) -> int | None:
         """Return where this marker starts, if that is within about `reach` of `expected`."""
         side = -(-reach // self._stride)
         first = expected - side * self._stride
@@ -64,7 +64,9 @@ class MarkerShape:
         match = _match(signs, code[None])[:, 0]
         return first + self._stride * int(peaks[match.argmax()]) if match.any() else None
 
-    def search(self, history: History, start: int, codes: Sequence[Code]) -> tuple[int, int | None]:
+    def search(
+        self, history: SampleHistory, start: int, codes: Sequence[Code]
+    ) -> tuple[int, int | None]:
         """Return the position and index of the first of these markers from `start` on.
 
         If there is none yet, return the position from which to go on, and None.
@@ -82,7 +84,7 @@ class MarkerShape:
             start += count * self._stride
         return start, None
 
-    def _changes(self, history: History, first: int, count: int) -> np.ndarray:
+    def _changes(self, history: SampleHistory, first: int, count: int) -> np.ndarray:
         """Return each chip times the conjugate of the one before, for `count` starting places."""
         chips = _CHIPS + -(-(count - 1) // _PHASES)
         samples = history.between(first, first + chips * self.chip)

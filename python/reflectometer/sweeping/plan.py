@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.settings import whole_number
-from reflectometer.quantities import format_quantity, parse_quantity
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import format_quantity, parse_quantity, whole_number
 from reflectometer.sweeping.tuning import Tuning
 
 MODEST_LEVEL = 0.1

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from reflectometer.errors import ReflectometerError
-from reflectometer.sweeping.history import History
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.sweeping.history import SampleHistory
 from reflectometer.sweeping.marker import Code
 from reflectometer.sweeping.scheduler import MOST_FAULTS, Dwell, PointScheduler
 from reflectometer.sweeping.stimulus import CLOCK_ERROR, Frame, Stimulus
@@ -48,7 +48,7 @@ class MarkedRun:
         self._listened: Window | None = None
         self._tries_left, self._next_try = _TRIES_AT_FIRST, -self._patience
 
-    def synced_frames(self, history: History) -> list[SyncedFrame]:
+    def synced_frames(self, history: SampleHistory) -> list[SyncedFrame]:
         synced_frames: list[SyncedFrame] = []
         while self._frames and self._advance(history, synced_frames):
             pass
@@ -60,7 +60,7 @@ class MarkedRun:
     def needs_from(self) -> int:
         return self._position - self.stimulus.look_back
 
-    def _advance(self, history: History, synced_frames: list[SyncedFrame]) -> bool:
+    def _advance(self, history: SampleHistory, synced_frames: list[SyncedFrame]) -> bool:
         """Settle the oldest frame, or find its start. Return False if that takes more samples."""
         frame = self._frames[0]
         if frame.opening is not self._found:
@@ -102,7 +102,7 @@ class MarkedRun:
         if not frame.dwells:
             self.stimulus.listen_again()
 
-    def _search(self, history: History) -> bool:
+    def _search(self, history: SampleHistory) -> bool:
         codes = [code for frame in self._frames for code in (frame.opening, frame.closing)]
         self._position, index = self._shape.search(history, self._position, codes)
         self._found = None if index is None else codes[index]
@@ -144,7 +144,7 @@ class TimedRun:
         self.needs_from = now + self.scheduler.settling(self._dwell)
         return self._dwell.index
 
-    def synced_frames(self, history: History) -> list[SyncedFrame]:
+    def synced_frames(self, history: SampleHistory) -> list[SyncedFrame]:
         if self._hopeless(history.end):
             raise NoStimulusError(self.scheduler.tone_found)
         dwell = self._dwell

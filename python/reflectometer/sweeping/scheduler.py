@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reflectometer.core.flags import SPOILED, Flag
+from reflectometer.core.limits import MAX_WINDOW
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points
 from reflectometer.estimation.dwell import NEGLIGIBLE
-from reflectometer.limits import MAX_WINDOW
 from reflectometer.sweeping.listening import Listening
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.windows import unmeasured
@@ -91,19 +91,19 @@ class PointScheduler:
         longest = min(round(_LONGEST_WAIT * self.plan.tuning.sample_rate), MAX_WINDOW)
         return max(min(usual * dwell.stretch, longest), usual)
 
-    def labels(self, dwells: list[Dwell]) -> np.ndarray:
+    def metadata(self, dwells: list[Dwell]) -> np.ndarray:
         sweep, index = np.divmod([dwell.number for dwell in dwells], len(self.plan))
-        labels = blank_points(len(dwells))
-        labels["frequency_hz"] = self.plan.frequency_hz[index]
-        labels["if_hz"] = self.plan.if_hz[index]
+        metadata = blank_points(len(dwells))
+        metadata["frequency_hz"] = self.plan.frequency_hz[index]
+        metadata["if_hz"] = self.plan.if_hz[index]
         if self._first_id is not None:
-            labels["sweep_id"], labels["sweep_index"] = self._first_id + sweep, index
-            labels["sweep_count"] = len(self.plan)
-        return labels
+            metadata["sweep_id"], metadata["sweep_index"] = self._first_id + sweep, index
+            metadata["sweep_count"] = len(self.plan)
+        return metadata
 
     def judge(self, dwells: list[Dwell], phasors: Phasors, heard: list[Listening | None]) -> None:
         """Take the results of dwells that were vouched for together, and the signals near each."""
-        flags = phasors.labels["flags"].tolist()
+        flags = phasors.metadata["flags"].tolist()
         self.silences = self.silences + 1 if flags[-1] & Flag.NO_SIGNAL.value else 0
         self.tone_found = self.tone_found or not self.silences
         # A gap and a loss of equal length shift what lies between them, and leave the markers in
@@ -144,7 +144,7 @@ class PointScheduler:
         self._noise.extend(densities.tolist())
         unusual = densities > _UNUSUAL * statistics.median_low(self._noise)
         unusual &= variance > NEGLIGIBLE * self.plan.level**2
-        unusual &= phasors.labels["flags"] & Flag.INTERFERENCE.value == 0
+        unusual &= phasors.metadata["flags"] & Flag.INTERFERENCE.value == 0
         odd = [dwell for dwell, it in zip(dwells, unusual, strict=True) if it and not dwell.doubted]
         for dwell in odd:
             dwell.doubted = True
@@ -168,7 +168,7 @@ class PointScheduler:
         """Return the results that are next in order."""
         while self._given_up:
             dwell = self._given_up.pop()
-            self._waiting[dwell.number] = (unmeasured(self.labels([dwell]), channels), 0)
+            self._waiting[dwell.number] = (unmeasured(self.metadata([dwell]), channels), 0)
         first = self._released
         while self._released in self._waiting:
             self._released += 1

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
-from reflectometer.errors import ReflectometerError
-from reflectometer.estimation.settings import SignalSettings, whole_number
-from reflectometer.quantities import parse_quantity
+from reflectometer.core.quantities import parse_quantity, whole_number
+from reflectometer.estimation.settings import SignalSettings
 from reflectometer.sweeping.heard import Heard, Signal
-from reflectometer.sweeping.history import History
+from reflectometer.sweeping.history import SampleHistory
 from reflectometer.sweeping.listening import Listening
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.runs import PATIENCE, MarkedRun, NoStimulusError, SyncedFrame, TimedRun
@@ -69,7 +69,7 @@ class Sweeper:
         self._next_id, self._held_hz, self._sweeps = 1, 0.0, 0.0
         self._left_over: list[Phasors] = []
         self._sent = self._received = self._received_when_sent = 0
-        self._history: History | None = None
+        self._history: SampleHistory | None = None
         self._listening: Listening | None = None
         self._heard, self._told = Heard(plan.tuning.sample_rate), list[Signal]()
         self.windows: dict[int, Window] | None = None  # If set, it gets each window by its start.
@@ -124,7 +124,9 @@ class Sweeper:
 
     def receive(self, channels: Sequence[np.ndarray], settings: SignalSettings) -> list[Phasors]:
         """Take equally long chunks, cut anywhere, and return the points that are now certain."""
-        history = self._history = self._history or History(len(channels), settings.sample_type)
+        history = self._history = self._history or SampleHistory(
+            len(channels), settings.sample_type
+        )
         history.append(channels)
         with self._lock:
             run, self._received = self._run, history.end
@@ -139,7 +141,7 @@ class Sweeper:
         return results
 
     def _measure(
-        self, run: MarkedRun | TimedRun, history: History, settings: SignalSettings
+        self, run: MarkedRun | TimedRun, history: SampleHistory, settings: SignalSettings
     ) -> None:
         scheduler = run.scheduler
         with self._lock:
@@ -165,7 +167,7 @@ class Sweeper:
         self,
         frames: list[SyncedFrame],
         scheduler: PointScheduler,
-        history: History,
+        history: SampleHistory,
         settings: SignalSettings,
     ) -> list[tuple[list[Dwell], Phasors, list[Listening | None]]]:
         """Return each frame's dwells, with their phasors and what was heard around them."""
@@ -192,9 +194,9 @@ class Sweeper:
             return []
         if self.windows is not None:
             self.windows |= {window.start: window for window in windows}
-        labels = scheduler.labels([dwell for frame in frames for dwell in frame.dwells])
-        labels["sample"] = [window.start for window in windows]
-        phasors = fit_windows(labels, windows, listenings, history.between, settings)
+        metadata = scheduler.metadata([dwell for frame in frames for dwell in frame.dwells])
+        metadata["sample"] = [window.start for window in windows]
+        phasors = fit_windows(metadata, windows, listenings, history.between, settings)
         near = [None if it.echo else heard for it, heard in zip(windows, listenings, strict=True)]
         edges = pairwise(accumulate((len(frame.dwells) for frame in frames), initial=0))
         return [
@@ -206,7 +208,7 @@ class Sweeper:
     def _tell_of_signals(self, released: list[Phasors]) -> None:
         """Wait for the end of a sweep, by when the strongest is known."""
         if self._heard.has_news(self._told) and any(
-            (batch.labels["sweep_index"] + 1 >= batch.labels["sweep_count"]).any()
+            (batch.metadata["sweep_index"] + 1 >= batch.metadata["sweep_count"]).any()
             for batch in released
         ):
             self._told = self._heard.signals

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import format_quantity
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.quantities import format_quantity
 
 IF_FRACTION = 0.1  # of the sample rate: clear of DC, and well inside the filters
 RETUNE_TIME = 0.02  # seconds that an LO is given to lock

@@ -54,14 +54,14 @@ class Window:
 
 
 def fit_windows(
-    labels: np.ndarray,
+    metadata: np.ndarray,
     windows: Sequence[Window],
     listenings: Sequence[Listening | None],
     read: Reader,
     settings: SignalSettings,
 ) -> Phasors:
     """Fit windows of any lengths, each near the `if_hz` of its label."""
-    tones = (labels["if_hz"] / settings.sample_rate).tolist()
+    tones = (metadata["if_hz"] / settings.sample_rate).tolist()
     lines = [
         heard.lines(tone, window.length, window.period) if heard else ()
         for tone, window, heard in zip(tones, windows, listenings, strict=True)
@@ -71,22 +71,22 @@ def fit_windows(
     for run in runs((kinds[1:] != kinds[:-1]).any(axis=1), len(kinds)):
         samples, controls = zip(*(window.cut(read) for window in windows[run]), strict=True)
         stacked = None if controls[0] is None else np.stack(controls)
-        if_hz = labels["if_hz"][run].tolist()
+        if_hz = metadata["if_hz"][run].tolist()
         parts.append(fit_dwells(np.stack(samples), if_hz, settings, lines[run], stacked))
-    fitted, labels = join(parts), labels.copy()
+    fitted, metadata = join(parts), metadata.copy()
     for key in ("if_hz", "flags", "excluded"):
-        labels[key] = fitted.labels[key]
+        metadata[key] = fitted.metadata[key]
 
     variance = np.einsum("wnii->wn", fitted.cov)
     matters = variance.sum(axis=1) > NEGLIGIBLE * power(fitted.u).sum(axis=1)
     for row, (window, heard) in enumerate(zip(windows, listenings, strict=True)):
         cost = variance[row] / WORST_COST
         if heard and matters[row] and heard.spoils(tones[row], window.length, cost):
-            labels["flags"][row] &= ~np.uint32(Flag.NO_SIGNAL)  # It is there, but drowned.
-            labels["flags"][row] |= Flag.INTERFERENCE | Flag.GLITCH * window.echo
+            metadata["flags"][row] &= ~np.uint32(Flag.NO_SIGNAL)  # It is there, but drowned.
+            metadata["flags"][row] |= Flag.INTERFERENCE | Flag.GLITCH * window.echo
         if window.period and _clips(read(window.start, window.stop), settings):
-            labels["flags"][row] |= Flag.CLIPPED.value
-    return replace(fitted, labels=labels)
+            metadata["flags"][row] |= Flag.CLIPPED.value
+    return replace(fitted, metadata=metadata)
 
 
 def _clips(samples: np.ndarray, settings: SignalSettings) -> bool:
@@ -95,9 +95,9 @@ def _clips(samples: np.ndarray, settings: SignalSettings) -> bool:
     return bool(clipped.any())
 
 
-def unmeasured(labels: np.ndarray, channels: int) -> Phasors:
+def unmeasured(metadata: np.ndarray, channels: int) -> Phasors:
     """Return phasors for points of which no samples could be vouched for."""
-    labels = labels.copy()
-    labels["flags"] = Flag.GLITCH
-    shape = (len(labels), channels)
-    return Phasors(labels, np.full(shape, np.nan, complex), np.full((*shape, 2, 2), np.nan))
+    metadata = metadata.copy()
+    metadata["flags"] = Flag.GLITCH
+    shape = (len(metadata), channels)
+    return Phasors(metadata, np.full(shape, np.nan, complex), np.full((*shape, 2, 2), np.nan))

@@ -9,14 +9,14 @@ from reflectometer.core.flags import WITHOUT_TONE, Flag
 from reflectometer.estimation.noise import faults
 from reflectometer.estimation.noise.model import Levels, NoiseModel
 from reflectometer.estimation.statistics import best_available, mean_power, power
-from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tone.model import ToneFit, ToneModel
 
 _CLEAR, _OFF = 1000, 1e-3  # a tone's power against its guards, and a gap's against that tone
 
 
 @dataclass
 class Inspection:
-    fit: Fit  # zero where the samples were not finite
+    fit: ToneFit  # zero where the samples were not finite
     noise: NoiseModel
     levels: Levels
     flags: np.ndarray
@@ -46,7 +46,7 @@ def inspect(
 
 def judge(
     channels: Sequence[np.ndarray],
-    fit: Fit,
+    fit: ToneFit,
     clipped: np.ndarray,
     unit_variance: float | np.ndarray,
     fits_dc: bool | np.ndarray,
@@ -88,7 +88,7 @@ def judge(
     return Inspection(fit, noise, levels, flags, dead)
 
 
-def _tone_on(fit: Fit, guard_power: np.ndarray) -> np.ndarray:
+def _tone_on(fit: ToneFit, guard_power: np.ndarray) -> np.ndarray:
     """Return the windows outside any gaps in a clear tone. A gap lacks the source's noise."""
     tone = power(fit.tone).sum(axis=0)
     return tone >= _OFF * tone[tone > _CLEAR * guard_power.sum(axis=0)].max(initial=0)

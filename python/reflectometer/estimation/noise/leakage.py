@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reflectometer.estimation.statistics import mean_power, power, ratio_limit
-from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tone.model import ToneFit, ToneModel
 
 _ROUNDING = 1e-12  # A residual this far below the tone's power is only rounding.
 _WORTH_WEIGHTING = 2  # Ends this far above the guards mean leakage of 3% of the variance.
@@ -19,7 +19,7 @@ def leaking(model: ToneModel, channels: Sequence[np.ndarray], pooled: bool = Fal
     return uneven(model.fit(channels)[0], leftovers, pooled)
 
 
-def uneven(fit: Fit, leftovers: np.ndarray, pooled: bool = False) -> np.ndarray:
+def uneven(fit: ToneFit, leftovers: np.ndarray, pooled: bool = False) -> np.ndarray:
     """Do the same for windows that are fitted already, given their (4, N, W) leftovers."""
     tone, spare = fit.tone, max(len(fit.tone) - 1, 1)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from reflectometer.estimation.statistics import mean_power, power, ratio_limit, small_sample_factor
-from reflectometer.estimation.tone.model import Fit
+from reflectometer.estimation.tone.model import ToneFit
 
 _ROUNDING = 2.4e-8**2  # float32's error in a phasor, relative to its power
 _INAUDIBLE = 1e-6**2  # Guards this far below the tone are rounding, whose level means nothing.
@@ -56,7 +56,7 @@ class NoiseModel:
     its own estimate along that axis, and none can be told from a glitch.
     """
 
-    def __init__(self, fit: Fit, alone: bool = False) -> None:
+    def __init__(self, fit: ToneFit, alone: bool = False) -> None:
         guard_power = mean_power(fit.guards)
         if not alone:
             typical = _typical(guard_power)
@@ -98,7 +98,7 @@ class NoiseModel:
         if not alone:
             self._learn_spread(self.levels(fit, guard_power), channels, guards)
 
-    def levels(self, fit: Fit, guard_power: np.ndarray) -> Levels:
+    def levels(self, fit: ToneFit, guard_power: np.ndarray) -> Levels:
         """Weigh windows against this model. `guard_power` is their (N, W) mean guard power."""
         weight, channels = 1 / self.variance, len(self.variance)
         matched = fit.tone.conj() * weight
@@ -131,7 +131,7 @@ class NoiseModel:
 
     def _separate_source(
         self,
-        fit: Fit,
+        fit: ToneFit,
         guard_power: np.ndarray,
         pool: Pool,
         dof: int,

@@ -4,7 +4,7 @@ import numpy as np
 
 from reflectometer.estimation.noise.inspection import Inspection
 from reflectometer.estimation.statistics import mean_power, power, residual_limit
-from reflectometer.estimation.tone.model import Fit
+from reflectometer.estimation.tone.model import ToneFit
 
 STANDS_OUT = 25  # times the background
 # Below these shares of the tone's power, a step is left to the covariance.
@@ -15,7 +15,7 @@ _MOST_COMMON = 0.01
 _ERROR_BY_SLOPE = 2, 30
 
 
-def step_power(fit: Fit, slope_noise: np.ndarray, cycles: np.ndarray | float) -> np.ndarray:
+def step_power(fit: ToneFit, slope_noise: np.ndarray, cycles: np.ndarray | float) -> np.ndarray:
     """Return the power that a step puts beside the tone; 0 if it is too small to matter."""
     tone, rest = fit.tone, fit.values[:, 1:]
     tone_power = np.sum(power(tone), axis=0)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from reflectometer.core.flags import FAULTS
+from reflectometer.core.limits import MAX_AVERAGE, MAX_POINTS
+from reflectometer.core.quantities import whole_number
 from reflectometer.core.uncertainty import mahalanobis2
-from reflectometer.estimation.settings import whole_number
 from reflectometer.estimation.statistics import best_available, power, residual_limit
-from reflectometer.limits import MAX_AVERAGE, MAX_POINTS
 
 _OUTLIER = 5**2  # squared sigmas from the median
 _MEDIAN_DISTANCE2 = 2 * np.log(2)  # of Gaussian points from their centre
 
 
-class Averager:
+class PointAverager:
     """Gives one point for every `count` at a fixed frequency, and one sweep for every `count`.
 
     A new frequency or another kind of sweep starts a new average, and drops an unfinished one.

@@ -52,7 +52,7 @@ class NoiseScale:
         if probe is None or phasors.guards is None:
             return np.ones(len(phasors))
         u, guards = phasors.u.T, phasors.guards.transpose(1, 2, 0)
-        sample, sound = phasors.labels["sample"], phasors.labels["flags"] == 0
+        sample, sound = phasors.metadata["sample"], phasors.metadata["flags"] == 0
         if self._guards.shape[:2] != guards.shape[:2]:
             self._sample, self._u, self._guards = sample[:0], u[:, :0], guards[..., :0]
             self._probe = None

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import WITHOUT_TONE, Flag
 from reflectometer.core.gains import Gains
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import pack_cov
 from reflectometer.core.uncertainty import moments
-from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.noise.faults import as_flags
 from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE, check_taps
 from reflectometer.estimation.solve.least_squares import apply, estimator
@@ -25,12 +25,12 @@ def measure(
     z0: float | None = None,
 ) -> np.ndarray:
     """Return the points for one batch of phasors."""
-    copy = replace(phasors, labels=phasors.labels.copy())
+    copy = replace(phasors, metadata=phasors.metadata.copy())
     return divide(Solver(drift_tolerance).solve(copy, gains), z0)
 
 
 class Solver:
-    """Remembers recent guard tones, so batches must come in order. It writes to their labels."""
+    """Remembers recent guard tones, so batches must come in order. It writes to their metadata."""
 
     def __init__(self, drift_tolerance: float = DRIFT_TOLERANCE) -> None:
         self.set_drift_tolerance(drift_tolerance)
@@ -48,34 +48,36 @@ class Solver:
         channels, taps = phasors.u.shape[1], gains.incident.shape[-1]
         if channels != taps:
             raise ReflectometerError(f"got {channels} channels, but the gains are for {taps}")
-        labels = phasors.labels
-        labels["z0"] = gains.z0
+        metadata = phasors.metadata
+        metadata["z0"] = gains.z0
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             if self._weighting is None or not self._weighting.fits(phasors, gains):
                 self._weighting = _Weighting(phasors, gains)
             weighting = self._weighting
             a, b = apply(weighting.matrix, phasors.u)
             scale = self._noise_scale(phasors, weighting.probe)
-            waves = Waves(labels, a, b, weighting.cov, scale, gains.error_cov, phasors.turns)
+            waves = Waves(metadata, a, b, weighting.cov, scale, gains.error_cov, phasors.turns)
             if channels > 2:
                 self._check(waves, phasors, gains, weighting.noise)
             noise = np.fmax(waves.cov[..., 2, 2] + waves.cov[..., 3, 3], 0) * scale
             finite = np.isfinite(waves.a + waves.b)
-            steady = (labels["flags"] & Flag.GLITCH.value) == 0  # A glitch can cancel the wave.
-            labels["flags"] |= as_flags(
+            steady = (metadata["flags"] & Flag.GLITCH.value) == 0  # A glitch can cancel the wave.
+            metadata["flags"] |= as_flags(
                 (finite & steady & (power(waves.b) <= residual_limit(1) * noise), Flag.NO_SIGNAL),
                 (~finite, Flag.NON_FINITE),
-                (np.broadcast_to(gains.uncalibrated, len(labels)), Flag.UNCALIBRATED),
+                (np.broadcast_to(gains.uncalibrated, len(metadata)), Flag.UNCALIBRATED),
             )
         return waves
 
     def _check(self, waves: Waves, phasors: Phasors, gains: Gains, noise: np.ndarray) -> None:
-        labels = waves.labels
-        noise = noise * np.where(labels["flags"] & WITHOUT_TONE, np.inf, np.maximum(waves.scale, 1))
+        metadata = waves.metadata
+        noise = noise * np.where(
+            metadata["flags"] & WITHOUT_TONE, np.inf, np.maximum(waves.scale, 1)
+        )
         inconsistent, faulty = check_taps(
             phasors.u.T, noise, (waves.a, waves.b), gains, self.drift_tolerance
         )
-        labels["flags"] |= as_flags((inconsistent, Flag.INCONSISTENT))
+        metadata["flags"] |= as_flags((inconsistent, Flag.INCONSISTENT))
         if faulty is not None:
             _leave_out(faulty.T, waves, phasors, gains)
 
@@ -109,7 +111,7 @@ def _leave_out(faulty: np.ndarray, waves: Waves, phasors: Phasors, gains: Gains)
     waves.cov[at] = cov
 
     bits = (faulty[at] @ (1 << np.arange(shape[1]))).astype(np.uint32)
-    flags, excluded = waves.labels["flags"], waves.labels["excluded"]
+    flags, excluded = waves.metadata["flags"], waves.metadata["excluded"]
     flags[at[(excluded[at] & ~bits) == 0]] &= ~np.uint32(Flag.DEAD_CHANNEL)  # It is out now.
     flags[at] |= np.uint32(Flag.CHANNEL_EXCLUDED)
     excluded[at] |= bits

@@ -12,7 +12,7 @@ from reflectometer.core.uncertainty import combined_cov, propagate
 class Waves:
     """The solver's result for W windows. Phases count from each window's middle, as in Phasors."""
 
-    labels: np.ndarray  # (W,) POINT; rho is still blank
+    metadata: np.ndarray  # (W,) POINT; rho is still blank
     a: np.ndarray  # (W,) reflected
     b: np.ndarray  # (W,) incident
     cov: np.ndarray  # of (Re a, Im a, Re b, Im b): (W, 4, 4), or (4, 4) if all windows share it
@@ -22,8 +22,8 @@ class Waves:
 
 
 def divide(waves: Waves, z0: float | None = None) -> np.ndarray:
-    """Fill in the labels' rho and its covariances, and return them. `z0` is a new reference."""
-    points = waves.labels
+    """Fill in the metadata' rho and its covariances, and return them. `z0` is a new reference."""
+    points = waves.metadata
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         inverse = 1 / waves.b
         rho = waves.a * inverse

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import GUARDS
-from reflectometer.errors import ReflectometerError
 from reflectometer.estimation.noise.faults import mark_clipped
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.tone.guards import guard_columns, whitener_of
@@ -29,7 +29,7 @@ _QUARTILE_SQUARE = 0.1015  # the lower quartile of a unit Gaussian's square
 
 
 @dataclass
-class Fit:
+class ToneFit:
     """Complex results for W windows, which run along the last axis."""
 
     values: np.ndarray  # (N, 2 + G, W)
@@ -37,13 +37,13 @@ class Fit:
     def __len__(self) -> int:
         return self.values.shape[-1]
 
-    def __getitem__(self, windows: slice | np.ndarray) -> "Fit":
-        return Fit(self.values[..., windows])
+    def __getitem__(self, windows: slice | np.ndarray) -> "ToneFit":
+        return ToneFit(self.values[..., windows])
 
-    def followed_by(self, later: "Fit") -> "Fit":
+    def followed_by(self, later: "ToneFit") -> "ToneFit":
         """Join two fits. If a retune has added or dropped a guard, only the later one is kept."""
         alike = self.values.shape[1] == later.values.shape[1]
-        return Fit(np.concatenate([self.values, later.values], axis=-1)) if alike else later
+        return ToneFit(np.concatenate([self.values, later.values], axis=-1)) if alike else later
 
     @property
     def tone(self) -> np.ndarray:
@@ -140,7 +140,7 @@ class ToneModel:
         spurs = np.where(harmonic, orders.round() * frequency, self.spurs)
         return ToneModel(self.settings, frequency, spurs.tolist(), self.bands)
 
-    def fit(self, channels: Sequence[np.ndarray]) -> tuple[Fit, np.ndarray]:
+    def fit(self, channels: Sequence[np.ndarray]) -> tuple[ToneFit, np.ndarray]:
         """Fit each channel's (W, K) windows. Also return which of them reach the clip level."""
         count = len(channels[0])
         values = np.empty((len(channels), self._columns.shape[1] // 2, count), complex)
@@ -153,7 +153,7 @@ class ToneModel:
                     piece = slice(start, start + step)
                     mark_clipped(windows[piece], self.settings.clip_level, clipped[piece])
                     fitted[:, piece] = self._project(windows[piece]).T
-        return Fit(values), clipped
+        return ToneFit(values), clipped
 
     def _project(self, windows: np.ndarray) -> np.ndarray:
         shrunk = self.space.segments.shrink(windows).astype(self._columns.dtype, copy=False)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reflectometer.core.limits import MAX_HARMONIC
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.limits import MAX_HARMONIC
 
 _RESOLVED = 0.65  # bins from the tone
 # The factor by which a term may raise the tone's variance: more, the likelier it is to be there.

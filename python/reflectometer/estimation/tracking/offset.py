@@ -6,7 +6,7 @@ from reflectometer.core.flags import SPOILED
 from reflectometer.estimation.noise.inspection import Inspection
 from reflectometer.estimation.noise.model import NoiseModel
 from reflectometer.estimation.statistics import mean_power
-from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tone.model import ToneFit, ToneModel
 
 _CLEAR = 4.5  # sigmas
 _MEDIAN_NOISE = 1.25  # of a median, against a mean
@@ -29,7 +29,7 @@ def clear_offset(model: ToneModel, seen: Inspection) -> float:
     return _if_clear(offsets, offset_noise(model.slope_noise, seen.noise).item())
 
 
-def steady_offset(model: ToneModel, noise: NoiseModel, fit: Fit) -> float:
+def steady_offset(model: ToneModel, noise: NoiseModel, fit: ToneFit) -> float:
     """Do the same for a run of sound windows, whose phases tell the offset far better."""
     offsets = noise.levels(fit, mean_power(fit.guards)).offset
     scatter, phase_noise = offset_scatter(model, noise), _phase_noise(noise).item()

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from reflectometer.errors import warn
+from reflectometer.core.errors import warn
+from reflectometer.core.quantities import format_quantity
 from reflectometer.estimation.noise.spectrum import LONGEST, Line, Spectrum, is_mains
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.tracking.period import MOST_CYCLES, block_means, slow_line
-from reflectometer.quantities import format_quantity
 
 PEAK_CYCLES = 8  # With fewer, a peak leans towards DC and its own mirror image.
 # A slow line may be sway under the real tone, so it must be this much stronger, or be its

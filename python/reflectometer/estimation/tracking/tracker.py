@@ -13,7 +13,7 @@ from reflectometer.estimation.noise.model import NoiseModel
 from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.statistics import mean_power
-from reflectometer.estimation.tone.model import Fit, ToneModel
+from reflectometer.estimation.tone.model import ToneFit, ToneModel
 from reflectometer.estimation.tracking.acquisition import acquire, refine
 from reflectometer.estimation.tracking.changes import MOST, RUN, Change, ChangeDetector
 from reflectometer.estimation.tracking.interference import adapted, with_bands, without_bands
@@ -47,7 +47,7 @@ class Tracker:
     model: ToneModel
     noise_age: int
     _noise: NoiseModel
-    _history: Fit  # the latest sound windows
+    _history: ToneFit  # the latest sound windows
     _calm: int  # windows since the last change
     _review_at: int
     _survey_at: int

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.settings import CLIP_LEVEL, whole_number
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.quantities import format_quantity, whole_number
+from reflectometer.estimation.settings import CLIP_LEVEL
 from reflectometer.formats.paths import user_path
 from reflectometer.formats.recordings import raw, sigmf
 from reflectometer.formats.recordings.recording import (
@@ -20,7 +21,6 @@ from reflectometer.formats.recordings.recording import (
 )
 from reflectometer.formats.recordings.sigmf_writer import sigmf_pair
 from reflectometer.formats.recordings.sound import open_sound
-from reflectometer.quantities import format_quantity
 
 _SIGMF = (sigmf.META, sigmf.DATA, sigmf.COLLECTION, sigmf.ARCHIVE)
 _SOUND = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".caf", ".au", ".ogg")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.formats.recordings.recording import Chunks, Recording, clip_level_of
 
 STANDARD_INPUT = Path("-")

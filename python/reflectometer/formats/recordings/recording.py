@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.settings import CLIP_LEVEL, whole_number
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.quantities import whole_number
+from reflectometer.estimation.settings import CLIP_LEVEL
 
 Chunks = Generator[list[np.ndarray], None, None]
 

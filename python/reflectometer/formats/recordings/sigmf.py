@@ -8,9 +8,9 @@ from datetime import datetime, timezone
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from reflectometer import limits
-from reflectometer.errors import ReflectometerError, warn
-from reflectometer.estimation.settings import whole_number
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.quantities import whole_number
 from reflectometer.formats.documents import parse_json
 from reflectometer.formats.recordings.raw import SampleFormat, open_raw
 from reflectometer.formats.recordings.recording import Recording, side_by_side

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from reflectometer import __version__
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.formats.atomic import (
     check_writable,
     move_into_place,

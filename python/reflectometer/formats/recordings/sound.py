@@ -8,7 +8,7 @@ from pathlib import Path
 
 import soundfile
 
-from reflectometer.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.estimation.settings import CLIP_LEVEL
 from reflectometer.formats.recordings.recording import Chunks, Recording, clip_level_of
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from gnuradio import iio
 
-from reflectometer.blocks.devices import libiio
-from reflectometer.blocks.devices.device import Radio
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.devices import libiio
+from reflectometer.devices.device import Radio
 
 _BUFFER = 32768  # samples
 _RATES = (520_834, 61_440_000)

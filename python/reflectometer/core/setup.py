@@ -1,11 +1,26 @@
 """The instrument settings that a calibration depends on."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
-from reflectometer.quantities import format_quantity
+from reflectometer.core.quantities import format_quantity
+
+
+class Setup(TypedDict, total=False):
+    """What is known of an instrument's settings. Files keep this under `settings`."""
+
+    channels: int
+    sample_rate: float
+    complex_input: bool
+    if_hz: float
+    lo_step_hz: float
+    band_breaks_hz: list[float]
+    receiver_gain: list[float]  # dB
+    inputs: list[int]
+    file_z0: float  # of a reading that was stored as rho
+
 
 # Each setting's name in words, its unit, and by what fraction it may differ and still be the same.
 _SETTINGS = {

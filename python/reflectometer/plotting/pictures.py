@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from reflectometer.errors import ReflectometerError
-from reflectometer.gui import colours
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.plotting import colours
 
 KINDS = ("png", "svg", "pdf")
 _STYLE = {

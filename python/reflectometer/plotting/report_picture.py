@@ -6,16 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reflectometer.analysis import report, smith
-from reflectometer.analysis.axes import abscissa
+from reflectometer.analysis import report
 from reflectometer.analysis.distance import Profile
 from reflectometer.analysis.selection import thinned, trusted
 from reflectometer.analysis.summary import Summary
-from reflectometer.analysis.traces import TRACES, Trace
 from reflectometer.analysis.wording import flag_counts, typeset
 from reflectometer.core.reflection import rho_magnitude
-from reflectometer.gui import colours
-from reflectometer.gui.pictures import draw_picture
+from reflectometer.plotting import colours, smith
+from reflectometer.plotting.axes import abscissa
+from reflectometer.plotting.pictures import draw_picture
+from reflectometer.plotting.traces import TRACES, Trace
 
 _MOST_POINTS = 6000
 _MOST_MARKS = 50

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from reflectometer.analysis.selection import is_sweep
+from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import rho_magnitude, vswr
-from reflectometer.quantities import format_quantity
 
 Ticks = list[tuple[float, str]]
 TickRule = Callable[[float, float, int], Ticks]  # (low, high, how many) to positions and texts

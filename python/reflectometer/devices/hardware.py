@@ -9,11 +9,11 @@ from typing import Any
 
 from gnuradio import analog, blocks, gr
 
-from reflectometer.blocks.devices.device import Device, Radio
-from reflectometer.blocks.devices.tone_gate import ToneGate
-from reflectometer.blocks.devices.watchdog import Watchdog
-from reflectometer.errors import ReflectometerError, warn
-from reflectometer.quantities import format_quantity
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.quantities import format_quantity
+from reflectometer.devices.device import Device, Radio
+from reflectometer.devices.tone_gate import ToneGate
+from reflectometer.devices.watchdog import Watchdog
 from reflectometer.sweeping.tuning import IF_FRACTION
 
 # Loaded on use, since GNU Radio may be built without some of them.

@@ -5,17 +5,17 @@ import time
 
 import numpy as np
 
-from reflectometer import limits
 from reflectometer.analysis.selection import in_order, newest_by, since_retune
+from reflectometer.core import limits
 from reflectometer.core.points import blank_points
-from reflectometer.estimation.settings import whole_number
+from reflectometer.core.quantities import whole_number
 
 DEFAULT_LENGTH = 1000
 SILENCE = 3.0  # seconds
 _MAX_CHUNKS = 256
 
 
-class History:
+class PointHistory:
     """Keeps the sweep under way and the one before it, or else the last `length` points.
 
     One thread adds while another reads. Sorting is left to the reader, outside the lock, so
@@ -96,7 +96,7 @@ class History:
         return since_retune(points[-self._length :])
 
 
-class Stored(History):
+class StoredPoints(PointHistory):
     """The history of a file, which never changes and need not know its sweep positions."""
 
     def __init__(self, points: np.ndarray) -> None:

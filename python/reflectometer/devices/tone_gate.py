@@ -49,5 +49,5 @@ class ToneGate(Block):
         self.dropped += count
         if filled + count == self._settings.window:
             fit = fit_dwells(self._window[None], [self._if_hz], self._settings)
-            self._heard = 0 if fit.labels["flags"][0] & FAULTS else self._heard + 1
+            self._heard = 0 if fit.metadata["flags"][0] & FAULTS else self._heard + 1
         return count

@@ -8,9 +8,9 @@ import numpy as np
 from reflectometer.core.flags import flag_names
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import pack_cov
+from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import ellipse, impedance_cov, vswr_interval
-from reflectometer.quantities import format_quantity
 
 _POINT_ROW = "{:>13}  {:>19} {:>7}  {:>7} {:>16}  {:>6}  {:>18} {:>7}  {}"
 _PHASOR_ROW = "{:>10} {:>12}  {:>7}  {:>10} {:>7} {:>9} {:>7}  {}"
@@ -49,12 +49,12 @@ def phasor_header() -> str:
 
 def phasor_rows(phasors: Phasors) -> list[str]:
     """Return a row for each channel of each window. The uncertainty is in units of full scale."""
-    labels, rows = phasors.labels, []
+    metadata, rows = phasors.metadata, []
     with np.errstate(all="ignore"):
         u, cov = phasors.steady()
         size, reach = np.abs(u), ellipse(pack_cov(cov))[0]
         level, phase = 20 * np.log10(size), np.angle(u, deg=True)
-    for index, label in enumerate(labels):
+    for index, label in enumerate(metadata):
         shared = [label["sample"], *_texts(label["if_hz"], ".8g"), flag_words(label["flags"])]
         columns = (size, "#.6g"), (level, ".2f"), (phase, ".3f"), (reach, ".1e")
         cells = zip(*(_texts(values[index], form) for values, form in columns), strict=True)

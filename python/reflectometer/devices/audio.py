@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from gnuradio import audio, gr
 
-from reflectometer.blocks.devices import alsa
-from reflectometer.blocks.devices.device import Device
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.devices import alsa
+from reflectometer.devices.device import Device
 
 _HIGHEST_RATE = 2**31 - 1  # gr-audio takes an int
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from reflectometer.blocks.base import Block
-from reflectometer.blocks.devices.device import Device
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.devices.device import Device
 
 _POLL_S = 0.1
 _PATIENCE_S = 5.0

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reflectometer.gui import colours
-from reflectometer.gui.pictures import draw_picture
+from reflectometer.plotting import colours
+from reflectometer.plotting.pictures import draw_picture
 from reflectometer.simulation.experiment import Errors, Outcome
 
 _PALETTE = (*colours.CURVES, *colours.MARKERS, colours.FLAGGED)

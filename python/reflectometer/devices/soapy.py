@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gnuradio import soapy
 
-from reflectometer.blocks.devices.device import Radio, split_antenna
+from reflectometer.devices.device import Radio, split_antenna
 
 
 class SoapyRadio(Radio):

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
-from reflectometer.errors import ReflectometerError
-from reflectometer.quantities import format_quantity
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import format_quantity
 
 Range = tuple[float, float]
 

@@ -5,11 +5,9 @@ from numbers import Real
 
 import numpy as np
 
-from reflectometer.calibration.error_terms import as_real
-from reflectometer.core.gains import Gains
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.reflection import rereference
 from reflectometer.core.uncertainty import propagate
-from reflectometer.errors import ReflectometerError
 
 
 def check_z0(z0: float) -> float:
@@ -27,21 +25,6 @@ def check_delay(delay: float) -> float:
 def round_trip(frequency_hz: np.ndarray, delay: float) -> np.ndarray:
     """Return the factor by which a matched, lossless line of this one-way delay turns rho."""
     return np.asarray(np.exp(-4j * np.pi * frequency_hz * delay))
-
-
-def extended_gains(gains: Gains, frequency_hz: np.ndarray, delay: float) -> Gains:
-    """Return the gains for waves at the far end of such a line."""
-    line = round_trip(np.nan_to_num(frequency_hz), delay)[..., None]
-    reflected, error_cov, tap_cov = gains.reflected * line, gains.error_cov, gains.tap_cov
-    if error_cov is not None:
-        scale = as_real(line[..., None] ** np.arange(-1, 2) * np.eye(3))
-        error_cov = scale @ error_cov @ scale.swapaxes(-1, -2)
-    if tap_cov is not None:
-        turn = (line ** np.array([1, 0]))[..., None, :, None]
-        tap_cov = turn * tap_cov * turn.conj().swapaxes(-1, -2)
-    incident = np.broadcast_to(gains.incident, reflected.shape)
-    uncalibrated = gains.uncalibrated | np.isnan(frequency_hz)
-    return Gains(reflected, incident, gains.z0, error_cov, tap_cov, uncalibrated)
 
 
 def extended_points(points: np.ndarray, delay: float) -> np.ndarray:

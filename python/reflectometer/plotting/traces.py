@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectometer.analysis.axes import TickRule, even_ticks, vswr_ticks
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.reflection import impedance, return_loss_db
 from reflectometer.core.uncertainty import impedance_cov, magnitude_interval, polar_sigmas
-from reflectometer.errors import ReflectometerError
+from reflectometer.plotting.axes import TickRule, even_ticks, vswr_ticks
 
 SIGMAS_95 = 1.959964
 _OHM = "\N{GREEK CAPITAL LETTER OMEGA}"

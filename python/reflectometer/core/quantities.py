@@ -5,8 +5,9 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from numbers import Real
 
-from reflectometer.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError
 
 _EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
 _PREFIX_SPELLINGS = {"K": "k", "g": "G", "\N{GREEK SMALL LETTER MU}": "u", "meg": "M", "Meg": "M"}
@@ -70,3 +71,10 @@ def format_quantity(value: float, unit: str, digits: int = 7) -> str:
     exponent = min(max(3 * math.floor(math.log10(abs(rounded)) / 3), -15), 12) if usable else 0
     prefix = next(name for name, power in _EXPONENTS.items() if power == exponent)
     return f"{rounded / 10.0**exponent:.{digits}g} {prefix}{unit}".rstrip()
+
+
+def whole_number(value: object, what: str, low: int, high: int) -> int:
+    """Return `value` as an int. GRC expressions such as `rate / 100` arrive as floats."""
+    if not (isinstance(value, Real) and low <= float(value) <= high and float(value).is_integer()):
+        raise ReflectometerError(f"{what} must be a whole number from {low} to {high}, not {value}")
+    return int(float(value))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer.calibration.reference import extended_points, rereferenced_points
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.reference import extended_points, rereferenced_points
 from reflectometer.core.reflection import impedance, vswr
-from reflectometer.errors import ReflectometerError
 
 STATES = {True: "corrected", False: "raw", None: "not stated"}  # as files spell `corrected`
 

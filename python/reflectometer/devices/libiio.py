@@ -10,7 +10,7 @@ from ctypes.util import find_library
 from dataclasses import dataclass
 from functools import cache
 
-from reflectometer.blocks.devices.device import Range
+from reflectometer.devices.device import Range
 
 _SIGNATURES = {
     "iio_create_context_from_uri": (c_void_p, [c_char_p]),

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.quantities import parse_complex, parse_quantity
 from reflectometer.core.reflection import rereference, rho_of
-from reflectometer.errors import ReflectometerError
-from reflectometer.quantities import parse_complex, parse_quantity
 
 Load = Callable[[np.ndarray], np.ndarray]
 

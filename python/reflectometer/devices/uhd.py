@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from gnuradio import uhd
 
-from reflectometer.blocks.devices.device import Radio, split_antenna
+from reflectometer.devices.device import Radio, split_antenna
 
 
 class Usrp(Radio):

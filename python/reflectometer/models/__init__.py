@@ -1,0 +1,1 @@
+"""Forward models of loads. The simulator uses them too."""

@@ -1,0 +1,1 @@
+"""Axes, Smith geometry, traces and pictures: what a plot shows, without Qt."""
