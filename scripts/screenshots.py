@@ -4,8 +4,9 @@ import gc
 
 from PyQt5.QtTest import QTest
 
-from reflectometer.blocks import SimulatedMultiport
 from reflectometer.cli.view import view
+from reflectometer.devices.simulator import Simulator
+from reflectometer.models.loads import parse_load
 from support.window import calibrate_by_clicks, press, type_into, use_window, wait_until
 
 
@@ -26,13 +27,13 @@ def antenna(picofarads, ohms=42):
 
 
 def pose(window):
-    (simulator,) = (one for one in gc.get_objects() if type(one) is SimulatedMultiport)
+    (simulator,) = (one for one in gc.get_objects() if type(one) is Simulator)
     calibrate_by_clicks(window)
     press(window, "Repeat")
     collect(window, 101)
     window.scene.refresh()
     press(window, "Hold as reference")
-    simulator.set_load(antenna(12.56))
+    simulator.load = parse_load(antenna(12.56))
     collect(window, 202)
     type_into(window.markers.fields[1], "14M", enter=True)
     type_into(window.markers.fields[2], "14.35M", enter=True)
@@ -40,10 +41,10 @@ def pose(window):
     shoot(window, "window.png")
 
     press(window, "Clear reference")
-    simulator.set_load(antenna(13.3))
+    simulator.load = parse_load(antenna(13.3))
     type_into(window.controls.sweep.tuning, "14.2M", enter=True)
     for step in range(31):  # A hand that turns a capacitor, ever more slowly.
-        simulator.set_load(antenna(12.56 + 0.74 * (1 - step / 30) ** 2))
+        simulator.load = parse_load(antenna(12.56 + 0.74 * (1 - step / 30) ** 2))
         collect(window, 8)
     window.say("")
     shoot(window, "tuning.png")

@@ -8,10 +8,12 @@ __all__, __getattr__ = lazy_exports(
     __name__,
     {
         "Calibration": "calibration.solved",
+        "Instrument": "instrument.instrument",
         "Kit": "calibration.kit",
         "Result": "core.result",
         "Standard": "calibration.standards",
         "ReflectometerError": "core.errors",
         "ReflectometerWarning": "core.errors",
+        "Unfinished": "core.errors",
     },
 )

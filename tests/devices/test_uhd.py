@@ -6,7 +6,8 @@ import pytest
 from gnuradio import blocks, gr, uhd
 
 from reflectometer import ReflectometerError, ReflectometerWarning
-from reflectometer.devices.hardware import Rig
+from reflectometer.devices.hardware import Hardware
+from reflectometer.devices.source import SourceSettings
 
 TYPES = {"float": (int, float), "int": int, "bool": bool, "str": str}
 
@@ -80,7 +81,7 @@ def usrp(monkeypatch):
 
         replace("usrp_source")
         replace("usrp_sink")
-        return Rig(spec, spec, **options), *made
+        return Hardware(spec, SourceSettings(**options)), *made
 
     return open_rig
 
@@ -91,10 +92,10 @@ def test_the_stand_in_refuses_what_the_bindings_would():
 
 
 def test_both_receivers_get_a_manual_gain_and_one_clock(usrp):
-    rig, source, _ = usrp(receive_gains_db=[30.2, 10])
+    rig, source, _ = usrp(rx_gain=(30.2, 10))
     assert source.history("set_rx_agc") == [(False, 0), (False, 1)]
     assert len(source.history("set_time_unknown_pps")) == 1
-    assert rig.settings["receiver_gain"] == [30, 10]
+    assert rig.setup["receiver_gain"] == [30, 10]
 
 
 @pytest.mark.parametrize(("board", "transmitters"), [("B210", [0, 1]), ("X310", [0])])
@@ -104,7 +105,7 @@ def test_a_b210_gets_the_second_transmitter_that_it_insists_on(usrp, board, tran
 
 
 def test_channels_and_antennas_can_be_chosen(usrp):
-    _, source, sink = usrp("uhd:type=b200,rx_antenna=RX2,tx_antenna=TX/RX", inputs=[1, 0])
+    _, source, sink = usrp("uhd:type=b200,rx_antenna=RX2,tx_antenna=TX/RX", use_channels=(1, 0))
     assert source.arguments[0] == "type=b200"
     assert source.arguments[1].channels == [1, 0]
     assert source.history("set_antenna") == [("RX2", 0), ("RX2", 1)]
@@ -128,7 +129,7 @@ def test_a_frequency_that_was_not_reached_is_an_error(usrp):
 
 def test_a_substituted_rate_is_noticed_and_used(usrp):
     with pytest.warns(ReflectometerWarning, match="cannot run at 900 kS/s"):
-        rig, _, _ = usrp(sample_rate=900e3)
+        rig, _, _ = usrp(rate=900e3)
     assert rig.sample_rate == 32e6 / 36
 
 

@@ -14,12 +14,13 @@ from matplotlib.image import imread
 from pytest import approx
 
 from reflectometer import Calibration, ReflectometerError
-from reflectometer.blocks import SimulatedMultiport
 from reflectometer.cli.view import view
+from reflectometer.devices.simulator import Simulator
 from reflectometer.formats.records import to_records
 from reflectometer.formats.results import read_points, write_points
 from reflectometer.gui.qt import Qt, QtWidgets
 from reflectometer.plotting import history
+from reflectometer.simulation.multiport import Multiport
 from support.sweeps import antenna, series_rlc
 from support.window import (
     calibrate_by_clicks,
@@ -139,7 +140,7 @@ def test_a_source_that_fails_leaves_the_points_to_be_saved(tmp_path, monkeypatch
 
     def watch(window):
         wait_until(lambda: window.scene.history.received > 11)
-        monkeypatch.setattr(SimulatedMultiport, "step", unplug)
+        monkeypatch.setattr(Multiport, "follow", unplug)
         wait_for_text(window, "The measurement has stopped: the cable was pulled")
         window.scene.refresh()
         choose_file(window, "Save CSV", tmp_path / "rescued.csv")
@@ -149,9 +150,9 @@ def test_a_source_that_fails_leaves_the_points_to_be_saved(tmp_path, monkeypatch
     assert len(read_points(tmp_path / "rescued.csv")) == 11
 
 
-def test_closing_the_window_ends_the_flowgraph_and_its_stimulus(monkeypatch):
+def test_closing_the_window_closes_the_source(monkeypatch):
     closed = []
-    monkeypatch.setattr(SimulatedMultiport, "close", lambda block: closed.append(block))
+    monkeypatch.setattr(Simulator, "close", lambda source: closed.append(source))
     use_window(view, "sim", then=lambda window: wait_for_text(window, "Sweeping continuously"))
     assert len(closed) == 1
 

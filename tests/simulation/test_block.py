@@ -6,7 +6,8 @@ from gnuradio import analog, blocks, gr
 
 from reflectometer import ReflectometerError
 from reflectometer.blocks import SimulatedMultiport
-from reflectometer.cli.simulator import parse_spec
+from reflectometer.simulation.impairments import Impairments
+from reflectometer.simulation.spec import Spec, parse_spec
 
 
 def samples(simulator, count, *, largest_chunk=10**6, stimulus=None):
@@ -69,26 +70,17 @@ def test_impossible_settings_are_refused(arguments, cause):
 
 
 def test_a_spec_takes_a_load_lists_switches_and_units():
-    assert parse_spec("sim:75ohm,noise=1m,2m,iq,rate=1 MHz,reflected=1,0.1j,if-error=2") == {
-        "load": "75ohm",
-        "noise": [0.001, 0.002],
-        "complex_output": True,
-        "sample_rate": 1e6,
-        "reflected": [1, 0.1j],
-        "if_error": 2,
-    }
+    spec = parse_spec("sim:75ohm,noise=1m,2m,iq,rate=1 MHz,reflected=1,0.1j,if-error=2")
+    impairments = Impairments(noise=[0.001, 0.002], if_error=2)
+    assert spec == Spec("75ohm", iq=True, rate=1e6, reflected=[1, 0.1j], impairments=impairments)
 
 
 def test_a_spec_takes_several_stations():
-    arguments = parse_spec("sim:stations=14.21 MHz/0.5/AM,14.19M/0.1,hum=0.01,0,impulse-rate=3")
-    assert arguments == {
-        "stations": "14.21 MHz/0.5/AM,14.19M/0.1",
-        "hum": [0.01, 0],
-        "impulse_rate": 3,
-    }
-    assert (
-        samples(SimulatedMultiport(2, complex_output=True, level=0, **arguments), 100).std() > 0.1
-    )
+    spec = parse_spec("sim:stations=14.21 MHz/0.5/AM,14.19M/0.1,hum=0.01,0,impulse-rate=3")
+    arguments = {"stations": "14.21M/0.5/am,14.19M/0.1", "hum": [0.01, 0], "impulse_rate": 3}
+    assert spec.impairments == Impairments(**arguments)
+    block = SimulatedMultiport(2, complex_output=True, level=0, **arguments)
+    assert samples(block, 100).std() > 0.1
 
 
 def test_a_misspelled_key_is_refused_with_the_right_one():

@@ -14,10 +14,7 @@ from click.testing import CliRunner
 
 from reflectometer import ReflectometerWarning
 from reflectometer.cli import demo
-from reflectometer.cli.instrument import Instrument
-from reflectometer.cli.signal_options import SignalOptions
 from reflectometer.cli.sweep import sweep
-from reflectometer.cli.sweep_options import SweepOptions
 from reflectometer.core.uncertainty import ELLIPSE_95, mahalanobis2
 from support.live import column, records
 
@@ -129,15 +126,6 @@ def test_a_band_of_no_width_is_one_point_and_says_so():
 
 def test_a_recording_of_a_steady_tone_is_no_sweep(cli, data):
     assert "use `measure`" in cli("sweep", data / "bridge/two-arms.wav", ok=False).stderr
-
-
-def test_each_capture_holds_only_what_was_connected_when_it_began():
-    plan, signal_options = SweepOptions(points=5), SignalOptions(window=500)
-    with Instrument("sim:taps=coupler,delay=2", signal_options, plan) as instrument:
-        for standard, rho in (("short", -1), ("open", 1), ("load", 0)):
-            instrument.simulator.substitute(standard)
-            u = instrument.capture().u
-            assert u[:, 0] / u[:, 1] == pytest.approx([rho] * 5, abs=0.01)
 
 
 def test_the_demo_tells_the_story_and_publishes_the_whole_sweep(cli, tmp_path):

@@ -49,9 +49,11 @@ class Analyzer(DemodulatingShell, SolverSetters):
         self._solving = Solving(
             calibration,
             drift_tolerance,
-            channels=settings.channels,
-            sample_rate=sample_rate,
-            complex_input=complex_input,
+            {
+                "channels": settings.channels,
+                "sample_rate": sample_rate,
+                "complex_input": complex_input,
+            },
         )
         timing = Timing(frequency_hz, start_time, first_sample, look_ahead)
         kernel = _AnalyzerKernel(

@@ -18,8 +18,6 @@ from reflectometer.core.errors import ReflectometerError
 WORK_DONE = -1
 log = logging.getLogger("reflectometer")
 
-failures: list[Exception] = []  # of all blocks, in order
-
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -122,7 +120,6 @@ class Block(gr.basic_block):
                 return action(*args)
         except Exception as error:
             self.failure = self.failure or error
-            failures.append(error)
             expected = isinstance(error, ReflectometerError | OSError)
             log.error("%s stopped: %s", self.name(), error, exc_info=not expected)
             return None

@@ -27,7 +27,7 @@ class MultiportSolver(Shell, SolverSetters):
         self, channels: int, calibration: Any, *, drift_tolerance: float = DRIFT_TOLERANCE
     ) -> None:
         channels = whole_number(channels, "the number of channels", 2, MAX_CHANNELS)
-        self._solving = Solving(calibration, drift_tolerance, channels=channels)
+        self._solving = Solving(calibration, drift_tolerance, {"channels": channels})
         super().__init__(_SolverKernel(channels, self._solving), ["calibration"])
 
 

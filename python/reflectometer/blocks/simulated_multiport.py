@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from numbers import Complex
 from os import PathLike
 from typing import Any
 
@@ -15,9 +14,8 @@ from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import whole_number
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.formats.paths import user_path
-from reflectometer.formats.results import read_points
-from reflectometer.models.loads import NAMED_LOADS, Load, parse_load, tabulated
+from reflectometer.formats.load_file import as_load
+from reflectometer.models.loads import Load
 from reflectometer.simulation.impairments import Impairments
 from reflectometer.simulation.multiport import Multiport, Tone
 from reflectometer.simulation.taps import Taps, as_taps
@@ -26,31 +24,18 @@ _CHUNK = 2**15  # Samples of all channels stay in the cache.
 _PACE = 0.01  # seconds of samples at a time, in real time
 
 
-def as_load(load: Load | complex | str | PathLike) -> Load:
-    """Take a function of frequency, a rho, a description, or the path of a measured load."""
-    if callable(load):
-        return load
-    if not isinstance(load, Complex | str | PathLike):
-        raise ReflectometerError(f"a load is a rho, a description or a file, not {load!r}")
-    if isinstance(load, Complex) or not is_load_file(load):
-        return parse_load(str(load))
-    points = read_points(user_path(load))
-    return tabulated(points["frequency_hz"], points["rho"], points["z0"])
-
-
-def is_load_file(path: str | PathLike) -> bool:
-    try:
-        return path not in NAMED_LOADS and user_path(path).is_file()
-    except OSError:  # Too long for a name.
-        return False
-
-
 class SimulatedMultiport(Block):
     """A load behind N taps, with one output a tap.
 
     It has its own steady source at `frequency_hz`. With `stimulus` it has a complex input instead,
     and an oscillator that follows `retune` messages and `tx_freq` tags. Further keywords are the
     fields of `Impairments`. `calibration` holds the taps' true gains.
+
+    Frequencies are in Hz, and `level` is a share of full scale. `load` and `taps` are spelled as
+    in docs/simulator.md. With `real_time` it keeps to the sample rate.
+
+    >>> SimulatedMultiport(2, load="75ohm", taps="coupler", noise=1e-4).true_rho(14e6).item()
+    (0.2+0j)
     """
 
     def __init__(

@@ -1,29 +1,33 @@
 """The sending half of a sweep."""
 
-import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pmt
 
 from reflectometer.blocks.base import WORK_DONE, Block, log, setter
+from reflectometer.blocks.commands import as_command, as_status
 from reflectometer.blocks.retuning import RETUNE_MESSAGES, RETUNE_TAG
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.sweeping.heard import Heard
-from reflectometer.sweeping.plan import MAX_SETTLING, MODEST_LEVEL, Plan, window_for
+from reflectometer.sweeping.plan import (
+    MAX_SETTLING,
+    MODEST_LEVEL,
+    Command,
+    Plan,
+    usual_settling,
+    window_for,
+)
+from reflectometer.sweeping.status import SweepStatus
+from reflectometer.sweeping.stimulus import usual_buffer
 from reflectometer.sweeping.sweeper import IDLE, Hooks, Sweeper
 from reflectometer.sweeping.tuning import IF_FRACTION, RETUNE_TIME, Tuning
 
 _BANDWIDTH = 100.0
-_QUEUE = 0.02  # seconds of stimulus in the output buffer; every retune and repeat waits for them
 _NAP = 0.005  # seconds
 _USUAL_BUFFER = 8192  # GNU Radio's, in complex samples
-# Settling, in seconds. Only waiting protects the points of an external generator, so that one
-# outlasts a delay of 2 s.
-_SETTLING_AUDIO, _SETTLING_RADIO, _SETTLING_EXTERNAL = 0.02, 0.001, 2.5
 
 
 class SweepController(Block):
@@ -32,6 +36,23 @@ class SweepController(Block):
     `retune` is the form of the retunes: soapy, uhd, iio, pair or tag. `tune` is a function to call
     in place of sending them, and is waited for. With neither there is no LO, and the tone is the
     frequency.
+
+    Args:
+        sample_rate: of the output, in Hz.
+        start_hz, stop_hz, points, log: the frequencies, unless `frequencies` lists them, in Hz.
+        complex_output: True for an SDR or the simulator.
+        window, bandwidth: each point's length in samples, or its inverse in Hz (100).
+        level: of the tone; full scale is 1.
+        settling, retune_time: seconds from a step to its window, and of silence after a retune.
+        check_range: called with the lowest and highest LO of a plan, and may refuse it.
+        if_hz, lo_step: the tone's least offset from the LO, and the LO's grid, in Hz.
+        external: the generator is not ours, and gets each frequency from the port `generator`.
+        run: once, continuous, idle or a number of sweeps, from the start.
+        end_when_done: end the flowgraph after them.
+        buffer: samples of stimulus to queue.
+
+    >>> SweepController(48e3, 20, 20e3, 101, log=True).status()["points"]
+    101
     """
 
     def __init__(
@@ -64,8 +85,7 @@ class SweepController(Block):
         Tuning(sample_rate)  # The defaults below need a sound rate.
         if_hz = IF_FRACTION * sample_rate if if_hz is None else if_hz
         tuning = Tuning(sample_rate, if_hz if has_lo else None, lo_step)
-        usual_settling = _SETTLING_RADIO if has_lo else _SETTLING_AUDIO
-        self._usual_settling = _SETTLING_EXTERNAL if external else usual_settling
+        self._usual_settling = usual_settling(tuning, external)
         settling = self._usual_settling if settling is None else settling
         if window is None:
             window = window_for(_BANDWIDTH if bandwidth is None else bandwidth, sample_rate)
@@ -74,7 +94,7 @@ class SweepController(Block):
         self._retune, self._tune, self._check_range = retune, tune, check_range
         self._first_run, self._external, self.end_when_done = run, external, end_when_done
         self._starts = self._receiver_ends = 0  # Counted, as the two blocks start in any order.
-        buffer = buffer or max(2 ** math.ceil(math.log2(_QUEUE * sample_rate)), 4096)
+        buffer = buffer or usual_buffer(sample_rate)
         # A sink reads its messages between two batches of samples. Once a whole buffer has passed
         # after a message, it has had it.
         gap = round(retune_time * sample_rate) + (0 if tune else buffer)
@@ -95,11 +115,11 @@ class SweepController(Block):
         self.message_input("command", self._on_command)
         self.command({"run": run})
 
-    def command(self, command: Mapping[str, Any]) -> None:
+    def command(self, command: Command) -> None:
         """Do what a message on `command` would, but raise if it is refused."""
         self.sweeper.command(command)
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> SweepStatus:
         return self.sweeper.status()
 
     @setter
@@ -184,9 +204,9 @@ class SweepController(Block):
         if self._check_range is not None:
             self._check_range(float(plan.lo_hz[0]), float(plan.lo_hz[-1]))
 
-    def _on_command(self, message: Any) -> None:
+    def _on_command(self, message: object) -> None:
         try:
-            self.command(_as_command(message))
+            self.command(as_command(message, lambda word: {"run": word}))
         except ReflectometerError as error:
             log.warning("%s refused a command: %s", self.name(), error)
             self._send_status(str(error))
@@ -201,21 +221,7 @@ class SweepController(Block):
         self._send_status()
 
     def _send_status(self, error: str | None = None) -> None:
-        status = self.status()
-        if error := error or status.get("error"):
-            status["error"] = error.encode()
-        self.send("status", status)
-
-
-def _as_command(message: Any) -> dict[str, Any]:
-    def text(value: Any) -> Any:
-        return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-    if isinstance(text(message), str):
-        return {"run": text(message)}
-    if not (isinstance(message, dict) and message):
-        raise ReflectometerError("a command is a dict, a (key . value) pair or a word such as once")
-    return {key: text(value) for key, value in message.items()}
+        self.send("status", as_status({**self.status(), **({"error": error} if error else {})}))
 
 
 def _check_retuning(retune: str | None, retune_time: float) -> None:

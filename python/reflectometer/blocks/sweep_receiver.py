@@ -21,7 +21,9 @@ class SweepReceiver(Shell):
     """Finds each point of the controller's sweep in the samples, and demodulates it.
 
     The outputs are the IF Demodulator's. `controller` may also be a function that returns the
-    block once the flowgraph starts.
+    block once the flowgraph starts. The other arguments are the IF Demodulator's too.
+
+    >>> receiver = SweepReceiver(2, SweepController(48e3, 20, 20e3, 101))
     """
 
     def __init__(

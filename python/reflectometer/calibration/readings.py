@@ -53,7 +53,8 @@ class Reading:
         stated = None if np.isnan(phasors.metadata["frequency_hz"]).any() else grid
         if len(grid) < len(rows):
             u, variance = _merge_windows(u, variance, starts, stated, source)
-        if len(grid) == 1 and np.isfinite(tracked := phasors.metadata["if_hz"][rows]).all():
+        tracked = phasors.metadata["if_hz"][rows]
+        if len(grid) == 1 and np.isfinite(tracked).all() and not settings.get("lo_step_hz"):
             settings["if_hz"] = float(np.median(tracked))
         return cls(u, variance, stated, settings, source)
 

@@ -1,37 +1,24 @@
 """`reflectometer accuracy`."""
 
-import csv
-import io
 import json
-import math
-from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
-from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.console import Console
 from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.parameters import Count, Quantities, Quantity
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError, warn
-from reflectometer.core.gains import Gains
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import format_quantity
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.solve.bound import separation
 from reflectometer.formats.atomic import check_writable, write_atomically
-from reflectometer.simulation.experiment import Errors, Outcome, bound_at, run_trials
+from reflectometer.simulation import experiment_report as report
+from reflectometer.simulation.experiment import run_trials
 from reflectometer.simulation.taps import unequal_taps
 
-_NEARLY_SINGULAR = 0.1  # separation at which the taps magnify noise tenfold
-_ROWS_ACROSS_BAND = 11
-_HEADINGS = (
-    f"{'':14}{'|rho|':-^33}  {'phase/rad':-^33}",
-    "  VSWR SNR/dB" + f"{'MSE':>11}{'MSE/bound':>11}{'bias':>12} " * 2 + " in 95% flagged",
-)
 _PATH = click.Path(path_type=Path)
 
 
@@ -96,21 +83,23 @@ def accuracy(
     title += f" and {cycles:g} cycles"
 
     cases = list(product(vswr, snr))
-    console, outcomes, taps = Console(len(cases)), [], _gains_at(calibration, frequency)
-    console.print([] if as_json else [title, *_HEADINGS])
+    console, outcomes, taps = Console(len(cases)), [], report.gains_at(calibration, frequency)
+    console.print([] if as_json else [title, *report.HEADINGS])
     for index, (ratio, snr_db) in enumerate(cases):
         outcomes.append(
             run_trials(taps, settings, ratio, snr_db, trials, seed * len(cases) + index)
         )
-        console.print([json.dumps(_flat(outcomes[-1])) if as_json else _row(outcomes[-1])])
+        console.print(
+            [json.dumps(report.flat(outcomes[-1])) if as_json else report.row(outcomes[-1])]
+        )
         console.advance(np.zeros(1, int))
     console.close()
     console.print([] if as_json else ["* marks a bias that the trials clearly show"])
     if known is not None and len(known) > 1 and not as_json:
-        console.print(_across_band(calibration, known, settings, vswr[0], max(snr)))
-    _warn_if_nearly_singular(calibration)
+        console.print(report.across_band(calibration, known, settings, vswr[0], max(snr)))
+    report.warn_if_nearly_singular(calibration)
     if out:
-        write_atomically(out, _as_csv(outcomes))
+        write_atomically(out, report.as_csv(outcomes))
     if plot:
         from reflectometer.plotting.accuracy_picture import render
 
@@ -127,81 +116,3 @@ def _check_outputs(out: Path | None, plot: Path | None) -> None:
 
         picture_kind(plot)
         check_writable(plot)
-
-
-def _gains_at(calibration: Calibration, frequency_hz: Any) -> Gains:
-    """Measured gains have no scale of their own: b is then what the strongest tap reads of it."""
-    gains = calibration.gains_at(frequency_hz)
-    if np.ndim(frequency_hz) == 0 and gains.uncalibrated:
-        raise ReflectometerError("the calibration does not cover that frequency: choose another")
-    scale = np.abs(gains.incident).max(axis=-1, keepdims=True) if calibration.corrects else 1
-    return replace(gains, reflected=gains.reflected / scale, incident=gains.incident / scale)
-
-
-def _row(outcome: Outcome) -> str:
-    def cells(errors: Errors) -> str:
-        if math.isnan(errors.bound):
-            return f"{'-':>11}{'-':>11}{'-':>12} "
-        mark = "*" if abs(errors.bias) > 4 * errors.bias_sigma else " "
-        ratio = errors.mean_square / errors.bound
-        return f"{errors.mean_square:11.2e}{ratio:11.2f}{errors.bias:+12.1e}{mark}"
-
-    return (
-        f"{outcome.vswr:6g}{outcome.snr_db:7g}{cells(outcome.magnitude)}{cells(outcome.phase)}"
-        f"{outcome.coverage:7.1%}{outcome.flagged:8.1%}"
-    )
-
-
-def _flat(outcome: Outcome) -> dict[str, float | None]:
-    row: dict[str, float] = {}
-    for key, value in asdict(outcome).items():
-        row |= (
-            {f"{key}_{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
-        )
-    return {key: value if math.isfinite(value) else None for key, value in row.items()}
-
-
-def _as_csv(outcomes: list[Outcome]) -> str:
-    rows, text = [_flat(outcome) for outcome in outcomes], io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
-
-
-def _across_band(
-    calibration: Calibration,
-    known: np.ndarray,
-    settings: SignalSettings,
-    vswr: float,
-    snr_db: float,
-) -> list[str]:
-    gains = _gains_at(calibration, known)
-    bound, apart = bound_at(gains, settings, vswr, snr_db), separation(gains)
-    rms = np.sqrt(bound[:, 0] + bound[:, 2])
-    shown = {*np.linspace(0, len(known) - 1, _ROWS_ACROSS_BAND).astype(int), int(rms.argmax())}
-    return [
-        f"\nThe bound across the band, at VSWR {vswr:g} and {snr_db:g} dB",
-        f"{'frequency':>14}{'rms error of rho':>18}{'tap separation':>16}",
-        *(
-            f"{format_quantity(known[i], 'Hz'):>14}{rms[i]:18.2e}{apart[i]:16.3f}"
-            for i in sorted(shown)
-        ),
-    ]
-
-
-def _warn_if_nearly_singular(calibration: Calibration) -> None:
-    known = calibration.frequency_hz
-    apart = np.atleast_1d(separation(calibration.gains_at(known)))
-    if apart.min() >= _NEARLY_SINGULAR:
-        return
-    where = ""
-    if known is not None:
-        edges = np.flatnonzero(np.diff(apart < _NEARLY_SINGULAR, prepend=False, append=False))
-        ends = [dict.fromkeys(known[[first, end - 1]]) for first, end in edges.reshape(-1, 2)]
-        where = " at " + ", ".join(
-            " to ".join(format_quantity(f, "Hz") for f in span) for span in ends
-        )
-    warn(
-        f"the taps are nearly singular{where}: they magnify noise up to {1 / apart.min():.0f} times"
-    )

@@ -7,7 +7,7 @@ import signal
 import sys
 import warnings
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
@@ -50,6 +50,8 @@ class _LazyGroup(click.Group):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Take `--from 14.2 MHz` without quotes, too."""
+        if "sim:help" in args:
+            _show_simulator_help()
         joined: list[str] = []
         for word in args:
             if _SPLIT_QUANTITY.fullmatch(" ".join([*joined[-2:], word])):
@@ -58,7 +60,7 @@ class _LazyGroup(click.Group):
                 joined.append(word)
         return super().parse_args(ctx, joined)
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
             status = super().invoke(ctx)
             sys.stdout.flush()
@@ -109,6 +111,17 @@ def run() -> None:
         _fail(_how_to_get(str(error.name).partition(".")[0]))
 
 
+def _show_simulator_help() -> NoReturn:
+    from reflectometer.simulation.spec import HELP, USAGE
+
+    page = click.HelpFormatter()
+    page.write_text(USAGE)
+    with page.section("Keys"):
+        page.write_dl(HELP)
+    click.echo(page.getvalue(), nl=False)
+    raise click.exceptions.Exit
+
+
 def _how_to_get(module: str) -> str:
     if module not in _SYSTEM_PACKAGES:
         return f"this command needs the Python module {module}, which {sys.executable} lacks"
@@ -120,7 +133,7 @@ def _how_to_get(module: str) -> str:
     )
 
 
-def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+def _show_warning(message: Warning | str, *args: object, **kwargs: object) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 

@@ -1,29 +1,30 @@
 """`reflectometer calibrate`: an instrument's gains, from readings of standards."""
 
-from collections.abc import Sequence
-from functools import partial
-from pathlib import Path
+from dataclasses import replace
 
 import click
 
-from reflectometer.calibration.kit import Kit
-from reflectometer.calibration.solved import Calibration
-from reflectometer.calibration.solving import UNKNOWN, check_enough
-from reflectometer.calibration.standards import KINDS, Definition
+from reflectometer.calibration.session import CalibrationSession
+from reflectometer.calibration.solving import UNKNOWN
+from reflectometer.calibration.standards import KINDS
 from reflectometer.calibration.summary import summary_lines
-from reflectometer.cli.guided import guided_readings
+from reflectometer.cli import options
+from reflectometer.cli.console import with_bar
+from reflectometer.cli.guided import capture_each
 from reflectometer.cli.parameters import Quantity
-from reflectometer.cli.signal_options import SignalOptions, signal_options
-from reflectometer.cli.stored import READING_HELP, frequency_option, port_option, read_stored
-from reflectometer.cli.sweep_options import SweepOptions, sweep_options
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.devices.opening import is_live
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.formats.calibration_file import check_calibration_path
+from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.kit import find_definition
 from reflectometer.formats.nanovna import nanovna_parts
+from reflectometer.instrument.core import InstrumentCore
+from reflectometer.instrument.readings import read_stored
+from reflectometer.instrument.settings import Settings, Span
 
 _EPILOG = f"""A DEFINITION is short, open, load, a name in the kit, an impedance (49.8ohm,
-49.8-1.5johm) or a Touchstone file. {READING_HELP}"""
+49.8-1.5johm) or a Touchstone file. {options.READING_HELP}"""
 
 
 class _ManyReadings(click.Command):
@@ -59,12 +60,7 @@ class _ManyReadings(click.Command):
 )
 @click.option("--kit", metavar="FILE", help="A YAML file that defines the standards.")
 @click.option("--out", required=True, metavar="FILE", help="The calibration to write, as JSON.")
-@click.option(
-    "--z0",
-    type=Quantity("ohm", positive=True),
-    metavar="OHMS",
-    help="The reference impedance. [default: the kit's, the Touchstone readings', or 50]",
-)
+@options.z0_option("the kit's, the Touchstone readings', or 50")
 @click.option(
     "--band-break",
     "band_breaks_hz",
@@ -78,10 +74,10 @@ class _ManyReadings(click.Command):
     help=f"The loads that a live SOURCE asks for, which may be {UNKNOWN}. "
     "[default: short,open,load]",
 )
-@frequency_option
-@port_option
-@signal_options
-@sweep_options
+@options.READING_FREQUENCY
+@options.port_option
+@options.span_options
+@options.settings_options(*options.SWEPT_TONE)
 def calibrate(
     source: str | None,
     standards: tuple[tuple[str, str], ...],
@@ -93,53 +89,45 @@ def calibrate(
     ask: str | None,
     frequency: float | None,
     port: int,
-    signal: SignalOptions,
-    plan: SweepOptions,
+    span: Span,
+    settings: Settings,
 ) -> None:
     """Find an instrument's gains from readings of three or more known standards.
 
     Give each stored reading with --standard. Or give a live SOURCE, which asks you to connect
     each standard in turn, or a NanoVNA-Saver .cal file, which holds a short, an open and a load.
     """
-    if source is not None and Path(source).suffix.lower() == ".cal":
+    if source is not None and kind_of(source) is Kind.NANOVNA_CAL:
         standards = (*((kind, source) for kind in KINDS), *standards)
         source = None
-    _check_mode(source, bool(standards or unknown), ask is not None or plan != SweepOptions())
+    tone = (
+        settings.stimulus,
+        settings.level,
+        settings.settling,
+        settings.lo_step,
+        settings.retune_time,
+    )
+    _check_mode(source, bool(standards or unknown), span != Span() or {ask, *tone} != {None})
     check_calibration_path(out)
     inputs = [*unknown, *(text for pair in standards for text in pair), kit or "."]
     check_not_among(out, [nanovna_parts(text)[0] for text in inputs])
-    chosen = Kit.load(kit) if kit else Kit()
+    session = CalibrationSession(kit, z0, find_definition)
 
     if source is None:
-        read = partial(read_stored, signal=signal, frequency_hz=frequency, port=port)
-        names = [name for name, _ in standards] + [UNKNOWN] * len(unknown)
-        definitions = _definitions(names, chosen)
-        paths = [*(path for _, path in standards), *unknown]
-        readings = [
-            read(path, kind=getattr(definition, "kind", "")).reading()
-            for path, definition in zip(paths, definitions, strict=True)
-        ]
+        session.check(name for name, _ in standards)
+        for name, path in (*standards, *((UNKNOWN, path) for path in unknown)):
+            kind = "" if name == UNKNOWN else getattr(session.define(name, session.kit), "kind", "")
+            stored = read_stored(path, settings, frequency, port, with_bar, kind)
+            session.held.append((name, stored.reading()))
     else:
         names = [name.strip() for name in ask.split(",")] if ask else list(KINDS)
-        definitions = _definitions(names, chosen)
-        readings = guided_readings(source, names, frequency_hz=frequency, signal=signal, plan=plan)
-
-    pairs = list(zip(definitions, readings, strict=True))
-    calibration = Calibration.from_readings(
-        [(definition, reading) for definition, reading in pairs if definition is not None],
-        unknown=[reading for definition, reading in pairs if definition is None],
-        kit=chosen,
-        z0=z0,
-        band_breaks_hz=band_breaks_hz,
-    )
+        session.check(names)
+        span = span if frequency is None else replace(span, frequencies=(frequency,))
+        with InstrumentCore(source, settings, session=session) as instrument:
+            capture_each(instrument, names, instrument.plan(span))
+    calibration = session.solve(band_breaks_hz=band_breaks_hz)
     calibration.save(out)
     click.echo("\n".join([*summary_lines(calibration), f"Wrote {out}"]))
-
-
-def _definitions(names: Sequence[str], kit: Kit) -> list[Definition | None]:
-    found = {name: None if name == UNKNOWN else find_definition(name, kit) for name in names}
-    check_enough([definition for definition in found.values() if definition is not None])
-    return [found[name] for name in names]
 
 
 def _check_mode(source: str | None, stored: bool, live_options: bool) -> None:
@@ -147,6 +135,11 @@ def _check_mode(source: str | None, stored: bool, live_options: bool) -> None:
         raise ReflectometerError(
             f"give either a live SOURCE ({source}), which takes --ask, or stored readings with "
             "--standard and --unknown, not both"
+        )
+    if source is not None and not is_live(source):
+        raise ReflectometerError(
+            f"{source} is not a live source: give sim, a sound card or an SDR, or give stored "
+            "readings as in --standard short FILE"
         )
     if source is None and not stored:
         raise ReflectometerError(

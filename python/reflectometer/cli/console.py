@@ -1,15 +1,19 @@
 """What a running measurement shows: lines, a progress bar, and a word on flags that persist."""
 
+import signal
 import sys
-from collections.abc import Iterable
-from contextlib import nullcontext
-from typing import Any
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, nullcontext, suppress
+from types import FrameType
 
 import numpy as np
 
+from reflectometer.core.errors import Unfinished
 from reflectometer.core.flags import EXPLANATIONS, Flag
+from reflectometer.core.phasors import Phasors
 from reflectometer.formats.atomic import reporting
 
+_INTERRUPT = signal.default_int_handler
 _EVIDENCE = 20  # points before a flag on nearly all of them is worth a word
 _CURES = {
     Flag.NO_SIGNAL: "Check the generator, the wiring and --if.",
@@ -23,11 +27,42 @@ _CURES = {
 }
 
 
+def follow(
+    acquisition: Generator[list[Phasors], None, None],
+    cancel: Callable[[], None],
+    endless: bool = False,
+) -> Iterator[Phasors]:
+    """Yield each batch. Ctrl-C loses none, and is no error if it is the only way to end."""
+    handlers = [it for it in signal.valid_signals() if signal.getsignal(it) is _INTERRUPT]
+    interrupted = False
+
+    def handle(handler: Callable[[int, FrameType | None], object]) -> None:
+        for number in handlers:
+            signal.signal(number, handler)
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        nonlocal interrupted
+        interrupted = True
+        handle(_INTERRUPT)  # A second one is not to wait.
+
+    handle(interrupt)
+    try:
+        with closing(acquisition), suppress(Unfinished):
+            for batches in acquisition:
+                yield from batches
+                if interrupted:
+                    cancel()
+    finally:
+        handle(_INTERRUPT)
+    if interrupted and not endless:
+        raise KeyboardInterrupt
+
+
 class Console:
     """The bar is drawn only on a terminal, and only if `total` points are known to come."""
 
     def __init__(self, total: int | None = None) -> None:
-        self._bar: Any = None
+        self._bar = None
         self.count = 0
         self._flagged = dict.fromkeys(Flag, 0)  # A flag leaves once it has been explained.
         if total and sys.stderr.isatty():
@@ -39,7 +74,7 @@ class Console:
         stream = sys.stderr if error else sys.stdout
         shared = self._bar is not None and stream.isatty()
         with (
-            self._bar.external_write_mode() if shared else nullcontext(),
+            self._bar.external_write_mode() if self._bar and shared else nullcontext(),
             reporting("standard error" if error else "standard output"),
         ):
             stream.write("".join(f"{line}\n" for line in lines))
@@ -71,3 +106,10 @@ class Console:
                     f"{str(flag.name).lower()}: {EXPLANATIONS[flag]}"
                 )
                 self.print([f"{text}. {_CURES[flag]}" if flag in _CURES else text], error=True)
+
+
+def with_bar(batches: Iterable[Phasors], total: int | None) -> Iterator[Phasors]:
+    with closing(Console(total)) as console:
+        for batch in batches:
+            yield batch
+            console.advance(np.zeros(len(batch), int))

@@ -5,25 +5,27 @@ from pathlib import Path
 
 import click
 
-from reflectometer.cli.convert import save_result, z0_option
+from reflectometer.cli import options
+from reflectometer.cli.console import with_bar
+from reflectometer.cli.convert import save_result
 from reflectometer.cli.gain_options import GainOptions, gain_options
-from reflectometer.cli.signal_options import SignalOptions, signal_options
-from reflectometer.cli.stored import READING_HELP, frequency_option, port_option, read_stored
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import Flag
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.formats.point_writer import check_result_path
+from reflectometer.instrument.readings import read_stored
+from reflectometer.instrument.settings import Settings
 
 
-@click.command(epilog=READING_HELP)
+@click.command(epilog=options.READING_HELP)
 @click.argument("reading")
 @gain_options
 @click.option("--out", required=True, metavar="FILE", help="The .s1p, .csv or .jsonl to write.")
 @click.option("--name", help="The result's name. [default: the reading's file name]")
-@z0_option
-@frequency_option
-@port_option
-@signal_options
+@options.z0_option("the calibration's")
+@options.READING_FREQUENCY
+@options.port_option
+@options.settings_options()
 def correct(
     reading: str,
     gains: GainOptions,
@@ -32,7 +34,7 @@ def correct(
     z0: float | None,
     frequency: float | None,
     port: int,
-    signal: SignalOptions,
+    settings: Settings,
 ) -> None:
     """Apply a calibration to a stored reading.
 
@@ -41,8 +43,8 @@ def correct(
     check_result_path(out)
     check_not_among(out, [reading, gains.cal or "."])
     calibration = gains.calibration()
-    stored = read_stored(reading, signal, frequency_hz=frequency, port=port)
-    calibration.check_use(stored.settings | {"channels": stored.phasors.u.shape[1]})
+    stored = read_stored(reading, settings, frequency, port, with_bar)
+    calibration.check_use(stored.setup | {"channels": stored.phasors.u.shape[1]})
     result = calibration.correct(stored.phasors)
     if all(result.points["flags"] & Flag.UNCALIBRATED.value):
         raise ReflectometerError(

@@ -6,11 +6,9 @@ import click
 
 from reflectometer.calibration.front_ends import SPELLINGS
 from reflectometer.calibration.solved import Calibration
-from reflectometer.cli.bundles import bundle
-from reflectometer.cli.parameters import Quantity
+from reflectometer.cli.parameters import Quantity, bundle
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import parse_complex
-from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
 
 port_extension_option = click.option(
     "--port-extension",
@@ -18,14 +16,6 @@ port_extension_option = click.option(
     default=0.0,
     metavar="DELAY",
     help="Measure at the far end of a line with this one-way delay, such as 33ps.",
-)
-drift_tolerance_option = click.option(
-    "--drift-tolerance",
-    type=Quantity(),
-    default=DRIFT_TOLERANCE,
-    show_default=True,
-    metavar="FRACTION",
-    help="The relative drift of a tap's gain that is not yet flagged as inconsistent.",
 )
 _WAYS = "--cal FILE, --front-end NAME, or --reflected-gains with --incident-gains"
 
@@ -50,6 +40,9 @@ class GainOptions:
         if chosen is None:
             raise ReflectometerError(f"the taps' gains are not known: give {_WAYS}")
         return chosen.extended(self.port_extension) if self.port_extension else chosen
+
+    def if_given(self) -> Calibration | None:
+        return self.calibration() if self.given else None
 
     def _ways(self) -> list[bool]:
         by_hand = self.reflected_gains is not None or self.incident_gains is not None

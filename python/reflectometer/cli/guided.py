@@ -1,70 +1,43 @@
 """`calibrate SOURCE`: asking for each standard in turn, and reading it afresh."""
 
 import sys
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from itertools import chain
 
 import click
 
-from reflectometer.calibration.readings import Reading
-from reflectometer.calibration.solving import UNKNOWN
-from reflectometer.calibration.standards import KINDS
-from reflectometer.cli.instrument import Instrument
-from reflectometer.cli.signal_options import SignalOptions
-from reflectometer.cli.sweep_options import SweepOptions
-from reflectometer.cli.sweep_rig import can_sweep
+from reflectometer.calibration.session import in_words
+from reflectometer.cli.console import with_bar
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.instrument.core import InstrumentCore
+from reflectometer.sweeping.plan import Plan
 
 _RETRIES = 2
 
 
-def guided_readings(
-    source: str,
-    names: Sequence[str],
-    *,
-    frequency_hz: float | None,
-    signal: SignalOptions,
-    plan: SweepOptions,
-) -> list[Reading]:
-    """Return a reading of each of `names`, over the plan's band or else at `frequency_hz`."""
-    if not can_sweep(source):
-        raise ReflectometerError(
-            f"{source} is not a live source: give sim, a sound card or an SDR, or give stored "
-            "readings as in --standard short FILE"
-        )
-    if frequency_hz is not None:
-        if plan.frequencies or plan.start_hz or plan.stop_hz or plan.points or plan.log:
-            raise ReflectometerError("give either --frequency or a range to sweep, not both")
-        plan = replace(plan, frequencies=repr(frequency_hz))
-    with Instrument(source, signal, plan) as instrument:
-        return [_insist_on(instrument, name) for name in names]
-
-
-def _insist_on(instrument: Instrument, name: str) -> Reading:
+def capture_each(instrument: InstrumentCore, names: list[str], plan: Plan) -> None:
     """A bad reading costs only itself: the user can mend the connection and try again."""
-    retries = 0 if instrument.simulator else _RETRIES
-    while True:
-        _ask_for(instrument, name)
-        try:
-            phasors = instrument.capture()
-            return Reading.from_phasors(phasors, instrument.settings, source=_in_words(name))
-        except ReflectometerError as error:
-            if not retries or instrument.ended:
-                raise
-            retries -= 1
-            click.echo(f"Warning: {error}", err=True)
+    by_hand = instrument.source.true_gains is None
+    for name in names:
+        for retries in reversed(range(1 + _RETRIES * by_hand)):
+            _ask_for(name, by_hand)
+            try:
+                batches = chain.from_iterable(instrument.capture(name, plan, repeat=True))
+                list(with_bar(batches, len(plan)))
+                break
+            except ReflectometerError as error:
+                instrument.check()
+                if not retries:
+                    raise
+                click.echo(f"Warning: {error}", err=True)
 
 
-def _ask_for(instrument: Instrument, name: str) -> None:
+def _ask_for(name: str, by_hand: bool) -> None:
     _drop_typed_ahead()
-    click.echo(f"Connect {_in_words(name)}, then press Enter.", err=True)
-    answered = sys.stdin is not None and sys.stdin.readline()
-    if instrument.simulator:
-        instrument.simulator.substitute(None if name == UNKNOWN else name)
-    elif not answered:
+    click.echo(f"Connect {in_words(name)}, then press Enter.", err=True)
+    if not (sys.stdin is not None and sys.stdin.readline()) and by_hand:
         raise ReflectometerError(
-            f"standard input ended before {_in_words(name)} was connected: run this in a terminal"
+            f"standard input ended before {in_words(name)} was connected: run this in a terminal"
         )
 
 
@@ -75,9 +48,3 @@ def _drop_typed_ahead() -> None:
             import termios
 
             termios.tcflush(sys.stdin, termios.TCIFLUSH)
-
-
-def _in_words(name: str) -> str:
-    if name == UNKNOWN:
-        return "any other load"
-    return f"the {name}" if name in KINDS else f"the standard {name}"

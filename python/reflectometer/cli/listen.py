@@ -3,14 +3,13 @@
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import click
 
 from reflectometer.cli.console import Console
 from reflectometer.cli.output import json_option
-from reflectometer.cli.parameters import Count, Quantity
-from reflectometer.cli.subscriber_options import SubscriberOptions, subscriber_options
+from reflectometer.cli.parameters import Count, Quantity, bundle
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats import table
 from reflectometer.formats.records import to_json
@@ -19,6 +18,24 @@ from reflectometer.streaming.subscriber import Subscriber
 from reflectometer.streaming.wire import Delivery
 
 _QUIET = 3.0  # seconds without a first point before we say so
+
+
+@dataclass(frozen=True)
+class SubscriberOptions:
+    """The keywords of `Subscriber`."""
+
+    name: str | None = None
+    server_key: str | None = None
+    key: str | None = None
+
+
+subscriber_options = bundle(
+    "subscription",
+    SubscriberOptions,
+    click.option("--name", help="Take only this instrument's points."),
+    click.option("--server-key", metavar="FILE", help="An encrypting publisher's public key."),
+    click.option("--key", metavar="FILE", help="Our secret key, if the publisher asks for one."),
+)
 
 
 @click.command()

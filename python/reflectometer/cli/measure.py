@@ -1,84 +1,49 @@
 """`reflectometer measure`: rho and VSWR at one frequency."""
 
-from dataclasses import asdict
-
 import click
 
-from reflectometer.cli.device_options import Tone, tone_options
-from reflectometer.cli.feed import Feed, record_option
-from reflectometer.cli.gain_options import GainOptions, drift_tolerance_option, gain_options
+from reflectometer.cli import options
+from reflectometer.cli.console import follow
+from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.output import Output, OutputOptions, output_options
-from reflectometer.cli.parameters import Count, Quantity
-from reflectometer.cli.signal_options import SignalOptions, signal_options
-from reflectometer.cli.sources import SOURCE_HELP, open_source, source_argument, tone_frequency
-from reflectometer.core import limits
+from reflectometer.devices.opening import SOURCE_HELP
+from reflectometer.instrument.core import InstrumentCore
+from reflectometer.instrument.settings import Settings
 
 
 @click.command(epilog=SOURCE_HELP)
-@source_argument
-@signal_options
+@options.source_argument
 @gain_options
-@click.option(
-    "--frequency",
-    type=Quantity("Hz", positive=True),
-    help="The measurement frequency: it metadata the points and picks the calibration's gains.",
+@options.frequency_option(
+    "The measurement frequency: it labels the points and picks the calibration's gains."
 )
-@tone_options
-@click.option(
-    "--average",
-    type=Count(1, limits.MAX_AVERAGE),
-    default=1,
-    metavar="N",
-    help="Make each point from so many windows, without those that are flagged.",
-)
-@drift_tolerance_option
-@record_option
+@options.average_option("Make each point from so many windows, without those that are flagged.")
+@options.settings_options(*options.STEADY_TONE, options.DRIFT, options.RECORD)
 @output_options
 def measure(
     spec: tuple[str, ...],
-    signal: SignalOptions,
     gains: GainOptions,
     frequency: float | None,
-    tone: Tone | None,
     average: int,
-    drift_tolerance: float,
-    record: str | None,
+    settings: Settings,
     output: OutputOptions,
 ) -> None:
     """Measure rho and VSWR at one frequency.
 
     A recording is measured to its end, and a live or simulated source until --samples or Ctrl-C.
     """
-    given = gains.calibration() if gains.given else None
-    source = open_source(spec, signal, frequency_hz=frequency, tone=tone, gains=given)
-    settings = signal.settings(source, average=average)
-    calibration = given or gains.calibration(default=source.calibration)
-    calibration.check_use(source.settings)  # The Analyzer checks the signal itself.
-    frequency = tone_frequency(source, settings, signal.skip)
-
-    from gnuradio import gr
-
-    from reflectometer.blocks.analyzer import Analyzer
-
-    analyzer = Analyzer(
-        **asdict(settings),
-        **source.timing(signal),
-        calibration=calibration,
-        frequency_hz=frequency,
-        drift_tolerance=drift_tolerance,
-        z0=output.z0,
-        average=average,
-    )
-    length = signal.length(source)
-    results = Output(
-        output,
-        total=length and length // (settings.window * average),
-        live=source.live,
-        corrected=calibration.corrects,
-        has_frequency=frequency is not None,
-    )
-    flowgraph, sink = gr.top_block("measure"), results.sink()
-    feed = Feed(flowgraph, source, signal, analyzer, record=record)
-    flowgraph.connect((analyzer, 4), sink)
-    with results:
-        feed.run(sink)
+    with InstrumentCore(spec, settings.for_steady_tone(), gains.if_given()) as instrument:
+        steady = instrument.monitor(frequency, average)
+        instrument.given = instrument.given or gains.calibration(
+            default=instrument.source.true_gains
+        )
+        solve = instrument.solver(steady.setup, output.z0, average)
+        with Output(
+            output,
+            total=steady.windows and steady.windows // average,
+            live=instrument.source.live,
+            corrected=instrument.gains.corrects,
+            has_frequency=steady.frequency_hz is not None,
+        ) as results:
+            for batch in follow(steady.acquisition, instrument.cancel, steady.windows is None):
+                results.write(solve(batch))

@@ -3,16 +3,16 @@
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
 
 import click
 import numpy as np
 
-from reflectometer.cli.bundles import bundle
 from reflectometer.cli.console import Console
-from reflectometer.cli.parameters import Count, Quantity
+from reflectometer.cli.options import z0_option
+from reflectometer.cli.parameters import Count, bundle
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats import table
+from reflectometer.formats.point_writer import PointWriter
 from reflectometer.formats.records import DEFAULT_NAME, to_json, to_records
 from reflectometer.streaming.publisher import Publisher
 from reflectometer.streaming.wire import check_name
@@ -30,7 +30,7 @@ class OutputOptions:
     quiet: bool = False
     out: str | None = None
     name: str = DEFAULT_NAME
-    z0: float | None = None  # for the Reflection block; `Output` leaves points as they are
+    z0: float | None = None  # for the solver; `Output` leaves points as they are
     publish: str | None = None
     wait_subscribers: int = 0
     batch: bool = False
@@ -45,6 +45,15 @@ class OutputOptions:
                 raise ReflectometerError(f"--{option.replace('_', '-')} needs --publish ENDPOINT")
 
 
+key_options = (
+    click.option("--key", metavar="FILE", help="Encrypt with this secret key."),
+    click.option(
+        "--allow",
+        metavar="FILE",
+        multiple=True,
+        help="Admit only those with this public key, or those in this folder. Repeatable.",
+    ),
+)
 output_options = bundle(
     "output",
     OutputOptions,
@@ -52,12 +61,7 @@ output_options = bundle(
     click.option("--quiet", is_flag=True, help="Print no table."),
     click.option("--out", metavar="FILE", help="Write the points to a .s1p, .csv or .jsonl file."),
     click.option("--name", default=DEFAULT_NAME, help="The instrument, in records and topics."),
-    click.option(
-        "--z0",
-        type=Quantity("ohm", positive=True),
-        metavar="OHMS",
-        help="Give rho against this impedance. [default: the calibration's]",
-    ),
+    z0_option("the calibration's"),
     click.option(
         "--publish", metavar="ENDPOINT", help="Publish on ZeroMQ, such as tcp://127.0.0.1:5556."
     ),
@@ -70,13 +74,7 @@ output_options = bundle(
     ),
     click.option("--batch", is_flag=True, help="Publish binary batches, for high rates."),
     click.option("--connect", is_flag=True, help="Connect to ENDPOINT, a proxy; do not bind it."),
-    click.option("--key", metavar="FILE", help="Encrypt what is published with this secret key."),
-    click.option(
-        "--allow",
-        metavar="FILE",
-        multiple=True,
-        help="Admit only subscribers with this public key, or those in this folder. Repeatable.",
-    ),
+    *key_options,
 )
 
 
@@ -100,7 +98,7 @@ class Output:
         self._options, self._total, self._live = options, total, live
         self._table = table and not options.quiet
         self._corrected, self._has_frequency = corrected, has_frequency
-        self._writer: Any = None
+        self._writer: PointWriter | None = None
         self.publisher: Publisher | None = None
         self.console = Console()
         self._next_row = 0.0
@@ -118,15 +116,8 @@ class Output:
             self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *error: Any) -> None:
-        self._stack.__exit__(*error)
-
-    def sink(self) -> Any:
-        """Return a block that takes the `points` stream to `write`."""
-        from reflectometer.blocks.callback_sink import CallbackSink
-        from reflectometer.blocks.streams import POINTS, as_records
-
-        return CallbackSink([POINTS], lambda chunks: self.write(as_records(chunks[0])))
+    def __exit__(self, *error: object) -> None:
+        self._stack.__exit__(*error)  # type: ignore[arg-type]
 
     def write(self, points: np.ndarray) -> None:
         if not len(points):
@@ -157,9 +148,7 @@ class Output:
             self._next_row = time.monotonic() + 0.1
             self.console.print(table.point_rows(points[-1:]))
 
-    def _new_writer(self, path: str) -> Any:
-        from reflectometer.formats.point_writer import PointWriter
-
+    def _new_writer(self, path: str) -> PointWriter:
         writer = PointWriter(path, name=self._options.name, corrected=self._corrected)
         if writer.needs_frequency and not self._has_frequency:
             writer.abort()

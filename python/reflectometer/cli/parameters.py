@@ -1,11 +1,35 @@
-"""Types of command-line values."""
+"""Types of command-line values, and groups of options."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from dataclasses import fields
 
 import click
 
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import parse_quantity
+
+Command = Callable[..., object]
+Decorator = Callable[[Command], Command]
+Parameter = click.Parameter | None
+Context = click.Context | None
+
+
+def bundle(keyword: str, kind: type, *options: Decorator) -> Decorator:
+    """Return a decorator that adds `options`, and passes them as `keyword`, a dataclass `kind`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def collect(*args: object, **given: object) -> object:
+            values = {it.name: given.pop(it.name) for it in fields(kind) if it.name in given}
+            return command(*args, **{keyword: kind(**values)}, **given)
+
+        decorated: Command = collect
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
 
 
 class Quantity(click.ParamType):
@@ -15,11 +39,11 @@ class Quantity(click.ParamType):
         self.name = (unit or "number") + ("|auto" if auto else "")
         self.unit, self.positive, self.auto = unit, positive, auto
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> float | None:
+    def convert(self, value: object, param: Parameter, ctx: Context) -> float | None:
         if self.auto and str(value).lower() == "auto":
             return None
         try:
-            number = parse_quantity(value, self.unit)
+            number = parse_quantity(str(value), self.unit)
         except ReflectometerError as error:
             self.fail(str(error), param, ctx)
         if self.positive and number <= 0:
@@ -35,7 +59,7 @@ class Count(Quantity):
         self.name = "count|auto" if auto else "count"
         self.low, self.high = low, high
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> int | None:
+    def convert(self, value: object, param: Parameter, ctx: Context) -> int | None:
         number = super().convert(value, param, ctx)
         if number is None:
             return None
@@ -51,8 +75,10 @@ class Quantities(Quantity):
         super().__init__()
         self.name, self.low, self.high = "number,...", low, high
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        numbers = [Quantity.convert(self, part, param, ctx) or 0.0 for part in value.split(",")]
+    def convert(self, value: object, param: Parameter, ctx: Context) -> list[float]:  # type: ignore[override]
+        numbers = [
+            Quantity.convert(self, part, param, ctx) or 0.0 for part in str(value).split(",")
+        ]
         if not all(self.low <= number <= self.high for number in numbers):
             self.fail(f"each of {value} must be from {self.low:g} to {self.high:g}", param, ctx)
         return numbers

@@ -1,26 +1,22 @@
 """`reflectometer sweep`: rho and VSWR across a band."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+import math
+from contextlib import ExitStack
+from dataclasses import replace
 
 import click
-import numpy as np
 
-from reflectometer.cli.feed import record_option
-from reflectometer.cli.gain_options import GainOptions, drift_tolerance_option, gain_options
-from reflectometer.cli.instrument import Instrument
-from reflectometer.cli.output import OutputOptions, output_options
-from reflectometer.cli.parameters import Count
-from reflectometer.cli.signal_options import SignalOptions, signal_options
-from reflectometer.cli.sources import read_recording
-from reflectometer.cli.sweep_options import SweepOptions, sweep_options
-from reflectometer.cli.sweep_output import SweepOutput
-from reflectometer.cli.sweep_rig import can_sweep
-from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError, warn
-from reflectometer.estimation.settings import SignalSettings
-from reflectometer.formats.sweep_recording import RecordedSweep
+from reflectometer.cli import options
+from reflectometer.cli.console import follow
+from reflectometer.cli.gain_options import GainOptions, gain_options
+from reflectometer.cli.output import Output, OutputOptions, output_options
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.formats.kinds import Kind, kind_of
+from reflectometer.formats.raw_sweep_writer import RawSweepWriter
+from reflectometer.instrument.core import InstrumentCore
+from reflectometer.instrument.replay import replay
+from reflectometer.instrument.settings import Settings, Span
+from reflectometer.sweeping.sweeper import Run
 
 
 @click.command(
@@ -28,93 +24,56 @@ from reflectometer.formats.sweep_recording import RecordedSweep
     "--record made. `sweep sim:help` lists the simulator's settings."
 )
 @click.argument("spec", metavar="SOURCE")
-@sweep_options
+@options.span_options
 @click.option("--continuous", is_flag=True, help="Sweep again and again, until Ctrl-C.")
-@click.option(
-    "--average",
-    type=Count(1, limits.MAX_AVERAGE),
-    default=1,
-    metavar="N",
-    help="Make each result from so many sweeps, without the points that are flagged.",
-)
-@signal_options
+@options.average_option("Make each result from so many sweeps, without the flagged points.")
 @gain_options
-@drift_tolerance_option
-@record_option
+@options.settings_options(*options.SWEPT_TONE, options.DRIFT, options.RECORD)
 @output_options
 def sweep(
     spec: str,
-    plan: SweepOptions,
+    span: Span,
     continuous: bool,
     average: int,
-    signal: SignalOptions,
     gains: GainOptions,
-    drift_tolerance: float,
-    record: str | None,
+    settings: Settings,
     output: OutputOptions,
 ) -> None:
     """Measure rho and VSWR across a band.
 
     --out FILE.json keeps a raw sweep, for `calibrate` and `correct`, and needs no gains.
     """
-    open_output = partial(
-        SweepOutput, output, gains, average=average, drift_tolerance=drift_tolerance
-    )
-    if not can_sweep(spec):
-        if record or continuous:
+    raw_path = output.out if kind_of(output.out or "") is Kind.JSON else None
+    if raw_path and average > 1:
+        raise ReflectometerError("--average works on rho, not on a raw sweep: lower --bandwidth")
+    with InstrumentCore(spec, settings, gains.if_given()) as instrument, ExitStack() as stack:
+        source = instrument.source
+        if source.recording is None:
+            plan = instrument.plan(span)
+            acquisition = instrument.acquire(plan, Run(math.inf if continuous else average))
+            setup, total = instrument.setup(plan), None if continuous else len(plan)
+        elif settings.record or continuous:
             raise ReflectometerError("--record and --continuous are not for a recording")
-        _replay(spec, plan, signal, average, open_output)
-        return
-    with Instrument(
-        spec,
-        signal,
-        plan,
-        calibration=gains.calibration() if gains.given else None,
-        run="continuous" if continuous else average,
-        end_when_done=True,
-        record=record,
-    ) as instrument:
-        results = open_output(
-            instrument.settings,
-            default=instrument.source.calibration,
-            total=None if continuous else instrument.points,
-            live=instrument.source.live,
-        )
-        instrument.listen(results.write)
-        # Ctrl-C is the way to end a continuous sweep, and so no error.
-        with results, suppress(*[KeyboardInterrupt] if continuous else []):
-            instrument.run()
+        else:
+            acquisition, setup, count = replay(instrument, span)
+            total = count // average
+        solve = None
+        if gains.given or source.true_gains or output.as_json or output.publish or not raw_path:
+            instrument.given = instrument.given or gains.calibration(default=source.true_gains)
+            solve = instrument.solver(setup, output.z0, average)
+        raw = stack.enter_context(RawSweepWriter(raw_path, setup, _tell)) if raw_path else None
+        shown = replace(output, out=None) if raw else output
+        with Output(
+            shown, total=total, live=source.live, corrected=instrument.gains.corrects
+        ) as out:
+            for batch in follow(acquisition, instrument.cancel, continuous):
+                if raw:
+                    raw.add(batch)
+                if solve:
+                    out.write(solve(batch))
+                else:
+                    out.console.advance(batch.metadata["flags"])
 
 
-def _replay(
-    spec: str,
-    plan: SweepOptions,
-    signal: SignalOptions,
-    average: int,
-    open_output: Callable[..., SweepOutput],
-) -> None:
-    recording = read_recording(spec, signal)
-    recorded = RecordedSweep.of(recording)
-    lengths = [window.length for window in recorded.windows]
-    frequencies = np.unique(recorded.metadata["frequency_hz"])
-    asked = plan.start_hz, plan.stop_hz, plan.points, signal.given_window(recording.sample_rate)
-    kept = frequencies[0], frequencies[-1], len(frequencies), min(lengths)
-    if any(one not in (None, other) for one, other in zip(asked, kept, strict=True)):
-        warn(f"{recording.name} is replayed with the frequencies and windows that it was made with")
-    settings = SignalSettings(
-        recording.channels,
-        recording.sample_rate,
-        None,
-        max(*lengths, limits.MIN_WINDOW),
-        recording.complex_input,
-        harmonics=signal.harmonics,
-        track=signal.track,
-        bare=signal.bare,
-        clip_level=(recording.clip_level or 0) if signal.clip_level is None else signal.clip_level,
-    )
-    results = open_output(
-        recorded.settings, default=recorded.own_gains, total=len(recorded.metadata) // average
-    )
-    with results:
-        for phasors in recorded.replay(settings):
-            results.write(phasors)
+def _tell(path: str, count: int) -> None:
+    click.echo(f"Wrote a raw sweep of {count} points to {path}", err=True)

@@ -1,46 +1,45 @@
 """`reflectometer view`: the analyser's window."""
 
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import click
+import numpy as np
 
-from reflectometer.analysis.wording import counted
-from reflectometer.cli import devices, simulator
+from reflectometer.cli import options
 from reflectometer.cli.gain_options import GainOptions, gain_options
-from reflectometer.cli.output import OutputOptions
-from reflectometer.cli.parameters import Quantity
-from reflectometer.cli.signal_options import SignalOptions, signal_options
-from reflectometer.cli.subscriber_options import SubscriberOptions, subscriber_options
-from reflectometer.cli.sweep_options import SweepOptions, sweep_options
+from reflectometer.cli.listen import SubscriberOptions, subscriber_options
+from reflectometer.cli.output import Output, OutputOptions
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.devices.opening import is_live, is_simulator
+from reflectometer.formats.kinds import Kind, kind_of, suffix_of
 from reflectometer.formats.records import DEFAULT_NAME
-from reflectometer.formats.results import read_result
-from reflectometer.plotting.history import StoredPoints
+from reflectometer.instrument.core import InstrumentCore
+from reflectometer.instrument.settings import Settings, Span
+from reflectometer.plotting.history import PointHistory
 from reflectometer.streaming.subscriber import Subscriber
 
 _ENDPOINT = re.compile(r"[a-z]+://|[\w.-]+:\d+$")
-_RESULT = re.compile(r"\.([syz]\d+p|ts|csv|jsonl?|cal|txt)$", re.IGNORECASE)
+_LIVELY = 50.0  # Hz of bandwidth; the simulator is more fun with a short window
+_RECORDING_POINTS = 100_000  # of a longer recording, the window shows the end
 
 
 @click.command()
 @click.argument("source", metavar="SOURCE-ENDPOINT-OR-FILE")
-@sweep_options
-@click.option(
-    "--frequency",
-    type=Quantity("Hz", positive=True),
-    help="Start by holding this frequency. For a recording: where it was measured.",
+@options.span_options
+@options.frequency_option(
+    "Start by holding this frequency. For a recording: where it was measured."
 )
-@signal_options
+@options.settings_options(*options.SWEPT_TONE)
 @gain_options
 @click.option("--publish", metavar="ENDPOINT", help="Also publish a source's points on ZeroMQ.")
 @subscriber_options
 def view(
     source: str,
-    plan: SweepOptions,
+    span: Span,
     frequency: float | None,
-    signal: SignalOptions,
+    settings: Settings,
     gains: GainOptions,
     publish: str | None,
     subscription: SubscriberOptions,
@@ -54,46 +53,44 @@ def view(
 
     With --publish, --name and --key are the publisher's.
     """
-    live = simulator.is_simulator(source) or devices.is_device(source)
+    from reflectometer.clients import window  # Qt is slow to load, and `--help` needs none.
+    from reflectometer.gui.application import start_application
+
+    live = is_live(source)
     remote = not live and _ENDPOINT.match(source)
-    if remote or (not live and _RESULT.search(source)):
+    if remote or not (live or (kind_of(source) is Kind.RECORDING and suffix_of(source) != ".txt")):
         if gains.given or publish:
             raise ReflectometerError(
                 f"{source} gives finished points, so gains and --publish do not apply: leave them "
                 "out. A raw reading is corrected with `reflectometer correct`"
             )
-        return _view_endpoint(source, subscription) if remote else _view_result(source)
+        return (
+            window.view_endpoint(source, Subscriber(source, **asdict(subscription)))
+            if remote
+            else window.view_result(source)
+        )
 
-    from reflectometer.cli import view_flowgraphs
-
-    publishing = OutputOptions(
-        publish=publish, name=subscription.name or DEFAULT_NAME, key=subscription.key, quiet=True
+    start_application()
+    if is_simulator(source) and settings.window is settings.bandwidth is None:
+        settings = replace(settings, bandwidth=_LIVELY)
+    name, history = (
+        subscription.name or DEFAULT_NAME,
+        PointHistory() if live else PointHistory(_RECORDING_POINTS),
     )
-    if live:
-        return view_flowgraphs.view_instrument(source, signal, gains, frequency, publishing, plan)
-    return view_flowgraphs.view_recording(source, signal, gains, frequency, publishing)
+    publishing = OutputOptions(publish=publish, name=name, key=publish and subscription.key)
+    with (
+        InstrumentCore(source, replace(settings, real_time=True), gains.if_given()) as instrument,
+        Output(publishing, live=True) as output,
+    ):
 
+        def show(points: np.ndarray) -> None:
+            history.add(points)
+            if output.publisher:
+                output.publisher.publish(points)
 
-def _view_result(path: str) -> None:
-    result = read_result(path)
-
-    from reflectometer.gui.application import run_window, start_application
-    from reflectometer.gui.scene import Scene
-    from reflectometer.gui.window import Window
-
-    start_application()
-    name, raw = Path(path).name, result.corrected is False
-    window = Window(Scene(StoredPoints(result.points)), name, corrected=result.corrected)
-    state = f"{name}: {counted(len(result), 'point')}{', without a calibration' if raw else ''}"
-    run_window(window, state=lambda: (state, False))
-
-
-def _view_endpoint(endpoint: str, subscription: SubscriberOptions) -> None:
-    from reflectometer.gui.application import run_window, start_application
-    from reflectometer.gui.remote import Remote
-    from reflectometer.gui.scene import Scene
-    from reflectometer.gui.window import Window
-
-    start_application()
-    remote = Remote(Subscriber(endpoint, **asdict(subscription)), endpoint)
-    run_window(Window(Scene(remote.history), endpoint), remote.follow, remote.state)
+        if gains.port_extension or not live:
+            instrument.given = gains.calibration(default=instrument.gains if live else None)
+        if live:
+            named = Path(gains.cal).name if gains.cal else "the given gains" * gains.given
+            return window.view_instrument(instrument, span, frequency, named, history, show)
+        return window.view_recording(instrument, frequency, history, show)

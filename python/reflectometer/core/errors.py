@@ -12,6 +12,27 @@ class ReflectometerError(ValueError):
     """A setting, file or signal that cannot be used."""
 
 
+class Unfinished(ReflectometerError):
+    """A measurement was cancelled or timed out.
+
+    `result` is a `Result` with the points that it had by then, or None if it had none.
+
+    >>> from reflectometer import Instrument
+    >>> with Instrument("sim:real-time") as vna:
+    ...     try:
+    ...         vna.sweep(14e6, 15e6, timeout=0.01)
+    ...     except Unfinished as error:
+    ...         print(error)
+    the measurement timed out after 0.01 s
+    """
+
+    result: object = None
+
+
+class TimedOut(Unfinished, TimeoutError):
+    """So that `except TimeoutError` catches it too."""
+
+
 class ReflectometerWarning(UserWarning):
     """Something suspect that did not stop the work."""
 

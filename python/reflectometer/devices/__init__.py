@@ -1,1 +1,1 @@
-"""Sound cards and SDRs behind one interface, on GNU Radio's own drivers. `rig` is the way in."""
+"""Where samples come from: sound cards, SDRs, recordings and the simulator, each a `Source`."""

@@ -21,7 +21,7 @@ class Device:
     default_rate: ClassVar[float]
     advice: ClassVar[str]  # what to try when the device does not open
 
-    block: Any
+    block: Any  # GNU Radio's
     width: int  # the block's ports, all of which must be connected
     ports: Sequence[int]  # those of the channels that were asked for
     sample_rate: float  # what the device really runs at

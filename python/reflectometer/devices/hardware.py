@@ -1,68 +1,63 @@
-"""A receiver and the transmitter of its stimulus, as blocks for a flowgraph."""
+"""A sound card or an SDR as a source: a receiver, and the transmitter of its stimulus."""
 
 import atexit
+import ctypes
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
-from typing import Any
 
-from gnuradio import analog, blocks, gr
-
+from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
-from reflectometer.core.quantities import format_quantity
+from reflectometer.core.quantities import format_quantity, whole_number
+from reflectometer.core.setup import Setup
+from reflectometer.devices import source
 from reflectometer.devices.device import Device, Radio
-from reflectometer.devices.tone_gate import ToneGate
-from reflectometer.devices.watchdog import Watchdog
+from reflectometer.devices.source import Client, Source, SourceSettings, SteadyTone
 from reflectometer.sweeping.tuning import IF_FRACTION
 
 # Loaded on use, since GNU Radio may be built without some of them.
-_DRIVERS = {"audio": "SoundCard", "soapy": "SoapyRadio", "uhd": "Usrp", "iio": "Ad936x"}
+DRIVERS = {"audio": "SoundCard", "soapy": "SoapyRadio", "uhd": "Usrp", "iio": "Ad936x"}
+_AUDIO_TONE_HZ = 1000.0
 
 
-class Rig:
-    """Opens `source`, such as `uhd:type=b200`, and the device that plays the stimulus, if any.
+class Hardware(Source):
+    """Opens a device such as `uhd:type=b200`, and the one that plays the stimulus, if any."""
 
-    Connect `source` (an output for each of `inputs`) and `sink` (one input). A flowgraph with
-    `source` in it never ends by itself, and fails if the device goes away. `opened_inputs` is
-    for sound servers, which mix channels together unless all of them are opened.
-    """
+    live = retunes_slowly = True
 
-    def __init__(
-        self,
-        source: str,
-        stimulus: str | None = None,
-        *,
-        inputs: Sequence[int] = (0, 1),
-        opened_inputs: int = 0,
-        sample_rate: float | None = None,
-        receive_gains_db: Sequence[float] = (),
-        transmit_gain_db: float | None = None,
-    ) -> None:
-        driver = _driver(source)
-        self.channels = len(inputs)
-        self.complex_input = issubclass(driver, Radio)
-        self._item_size = gr.sizeof_gr_complex if self.complex_input else gr.sizeof_float
-        self._devices: list[Device] = []
-        self._gate: ToneGate | None = None
-        self.settings: dict[str, Any] = {"inputs": list(inputs)}  # what a calibration depends on
-        _check_pair(driver, stimulus, bool(receive_gains_db) or transmit_gain_db is not None)
+    def __init__(self, spec: str, settings: SourceSettings) -> None:
+        source.refuse("--iq", settings.iq, spec)
+        inputs, driver = _inputs(settings), _driver(spec)
+        stimulus = {None: spec, "same": spec, "none": None}.get(
+            settings.stimulus, settings.stimulus
+        )
+        _check_pair(driver, stimulus, bool(settings.rx_gain) or settings.tx_gain is not None)
+        self.name, self.channels, self.transmits = spec, len(inputs), stimulus is not None
+        self.complex_input = self.mixes = issubclass(driver, Radio)
+        self._setup: Setup = {"inputs": inputs}
+        self._devices: list[Device] = []  # the receiver, then the transmitter
+        _send_printf_to_stderr()
         atexit.register(self.close)
-
-        asked = sample_rate or driver.default_rate
-        receiver = self._open(source, inputs, asked, transmit=False)
-        if isinstance(receiver, Radio):
-            self.settings["receiver_gain"] = receiver.set_gains(receive_gains_db)
+        try:
+            self._open_receiver(inputs, settings, settings.rate or driver.default_rate)
+            if stimulus is not None:
+                self._open_transmitter(stimulus, settings.tx_gain)
+            for radio in self._radios():
+                radio.try_streaming()
+        except BaseException:
+            self.close()
+            raise
+        self.start_time = source.now()
+        if self.mixes:
+            self.if_hz = IF_FRACTION * self.sample_rate
         else:
-            receiver.widen(opened_inputs)
-        self.sample_rate = receiver.sample_rate
-        if not _same_rate(self.sample_rate, asked):
-            warn(f"{source} cannot run at {_rate(asked)}: using its {_rate(self.sample_rate)}")
-        self.if_hz = IF_FRACTION * self.sample_rate if self.complex_input else None
-        self.source = self._source_block(receiver)
-        self.sink = self._open_sink(stimulus, receiver, transmit_gain_db) if stimulus else None
-        for radio in self._radios():
-            radio.try_streaming()
+            self.usual_frequencies = source.AUDIO_BAND
+
+    @property
+    def setup(self) -> Setup:
+        return super().setup | self._setup
 
     def check_range(self, lowest_lo_hz: float, highest_lo_hz: float) -> None:
         for radio in self._radios():
@@ -70,29 +65,36 @@ class Rig:
             radio.check_lo(highest_lo_hz)
 
     def tune(self, lo_hz: float) -> None:
-        """Move the receiver and the transmitter to one LO, and return when both are there."""
         for radio in self._radios():
             radio.tune(lo_hz)
 
-    def play(self, played_hz: float, level: float, heard_hz: float) -> None:
-        """Feed `sink` with a steady tone, and make `source` start where that tone arrives."""
-        if abs(played_hz) >= self.sample_rate / 2:
+    def settle_on(self, frequency_hz: float | None, if_hz: float | None) -> SteadyTone:
+        if self.if_hz is not None:
+            if frequency_hz is None:
+                raise ReflectometerError(f"{self.name} needs --frequency, where it is to measure")
+            if_hz = self.if_hz if if_hz is None else if_hz
+            self.tune(frequency_hz - if_hz)
+            tone = SteadyTone(frequency_hz, if_hz, frequency_hz - if_hz, if_hz)
+        elif self.transmits:
+            # Sound comes back at the frequency it was played at, unless the IF tells of a mixer.
+            played = frequency_hz or if_hz or _AUDIO_TONE_HZ
+            tone = SteadyTone(played, if_hz or played, None, played)
+        else:
+            tone = SteadyTone(frequency_hz, if_hz)
+        if self.transmits and abs(tone.played_hz or 0) >= self.sample_rate / 2:
             raise ReflectometerError(
-                f"a tone of {format_quantity(played_hz, 'Hz')} cannot be played at "
+                f"a tone of {format_quantity(tone.played_hz or 0, 'Hz')} cannot be played at "
                 f"{_rate(self.sample_rate)}: lower it or raise --rate"
             )
-        self._gate = ToneGate(self.channels, self.sample_rate, heard_hz, self.complex_input)
-        self._ungated, self.source = self.source, self._empty_source()
-        for port in range(self.channels):
-            self.source.connect((self._ungated, port), (self._gate, port), (self.source, port))
-        make = analog.sig_source_c if self.complex_input else analog.sig_source_f
-        self.source.connect(make(self.sample_rate, analog.GR_COS_WAVE, played_hz, level), self.sink)
+        return tone if self.transmits else tone._replace(played_hz=None)
 
-    def check_end(self, expected: float = math.inf) -> None:
-        """Call this when the stream has ended: it raises if that was before `expected` samples."""
-        self._watchdog.check_end(expected + (self._gate.dropped if self._gate else 0))
+    def run(self, client: Client, start: int = 0) -> None:
+        from reflectometer.devices.flowgraph import stream  # Only now is GNU Radio needed.
+
+        stream(self._devices, client, self.buffer, self.tune)
 
     def close(self) -> None:
+        atexit.unregister(self.close)
         while self._devices:
             with suppress(ReflectometerError):  # An unplugged transmitter is off already.
                 self._devices.pop().close()
@@ -104,22 +106,18 @@ class Rig:
         self._devices.append(_driver(spec)(spec.partition(":")[2], channels, rate, transmit))
         return self._devices[-1]
 
-    def _empty_source(self) -> gr.hier_block2:
-        outputs = gr.io_signature(self.channels, self.channels, self._item_size)
-        return gr.hier_block2("Device Source", gr.io_signature(0, 0, 0), outputs)
+    def _open_receiver(self, inputs: list[int], settings: SourceSettings, rate: float) -> None:
+        receiver = self._open(self.name, inputs, rate, transmit=False)
+        if isinstance(receiver, Radio):
+            self._setup["receiver_gain"] = receiver.set_gains(settings.rx_gain)
+        else:  # Sound servers mix channels together unless all of them are opened.
+            receiver.widen(settings.channels or 0)
+        self.sample_rate = receiver.sample_rate
+        if not _same_rate(self.sample_rate, rate):
+            warn(f"{self.name} cannot run at {_rate(rate)}: using its {_rate(self.sample_rate)}")
 
-    def _source_block(self, receiver: Device) -> gr.hier_block2:
-        source = self._empty_source()
-        copies = [blocks.copy(self._item_size) for _ in receiver.ports]
-        for output, (port, copy) in enumerate(zip(receiver.ports, copies, strict=True)):
-            source.connect((receiver.block, port), copy, (source, output))
-        for port in set(range(receiver.width)) - set(receiver.ports):
-            source.connect((receiver.block, port), blocks.null_sink(self._item_size))
-        self._watchdog = Watchdog(receiver, copies)
-        source.connect(self._watchdog, blocks.null_sink(1))
-        return source
-
-    def _open_sink(self, spec: str, receiver: Device, gain_db: float | None) -> gr.hier_block2:
+    def _open_transmitter(self, spec: str, gain_db: float | None) -> None:
+        receiver = self._devices[0]
         paired = isinstance(receiver, Radio) and receiver.pairs_channels and receiver.width == 2
         channels = [0, 1] if paired and spec.startswith(receiver.kind) else [0]
         transmitter = self._open(spec, channels, self.sample_rate, transmit=True)
@@ -131,22 +129,36 @@ class Rig:
         if isinstance(transmitter, Radio):
             transmitter.set_gains([] if gain_db is None else [gain_db])
 
-        inputs = gr.io_signature(1, 1, self._item_size)
-        sink = gr.hier_block2("Device Sink", inputs, gr.io_signature(0, 0, 0))
-        sink.connect(sink, (transmitter.block, 0))
-        for port in range(1, transmitter.width):
-            sink.connect(blocks.null_source(self._item_size), (transmitter.block, port))
-        return sink
+
+def _inputs(settings: SourceSettings) -> list[int]:
+    if settings.sample_format:
+        raise ReflectometerError("--format is for raw files, not for a device: leave it out")
+    inputs = list(settings.use_channels or range(settings.channels or 2))
+    whole_number(len(inputs), "the number of channels", 1, limits.MAX_CHANNELS)
+    if len(set(inputs)) < len(inputs):
+        raise ReflectometerError("--use-channels must name each of a device's channels only once")
+    if settings.channels and max(inputs) >= settings.channels:
+        raise ReflectometerError(
+            f"--use-channels counts from 0, so {max(inputs)} is past --channels {settings.channels}"
+        )
+    return inputs
+
+
+def _send_printf_to_stderr() -> None:
+    """Keep what drivers print, such as gr-iio's O for an overrun, out of the results."""
+    with suppress(OSError, TypeError, ValueError):  # A C library that lacks these names.
+        stream = partial(ctypes.c_void_p.in_dll, ctypes.CDLL(None))
+        stream("stdout").value = stream("stderr").value
 
 
 def _driver(spec: str) -> type[Device]:
     kind, colon, _ = spec.partition(":")
-    if not colon or kind not in _DRIVERS:
+    if not colon or kind not in DRIVERS:
         raise ReflectometerError(
             f"{spec} is not a device: write audio:DEVICE, soapy:ARGS, uhd:ARGS or iio:URI"
         )
     try:
-        return getattr(import_module(f"{__package__}.{kind}"), _DRIVERS[kind])
+        return getattr(import_module(f"{__package__}.{kind}"), DRIVERS[kind])
     except ImportError as error:
         raise ReflectometerError(f"{spec} needs GNU Radio with gr-{kind} ({error})") from None
 

@@ -1,10 +1,10 @@
 """The buttons that step through short, open and load."""
 
-import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from reflectometer.calibration.session import CalibrationSession, CalibrationStatus
 from reflectometer.gui.files import ask_to_open, ask_to_save
 from reflectometer.gui.qt import QtCore, QtWidgets, button, label, tint
 from reflectometer.plotting import colours
@@ -46,12 +46,12 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         grid.addWidget(self.message, 4, 0, 1, 3)
         grid.addWidget(self.warnings, 5, 0, 1, 3)
         grid.setRowStretch(6, 1)
-        self.show_status({"state": "idle", "held": [], "calibrated": False})
+        self.show_status(CalibrationSession().status(None, None))
 
     def ask_to_save(self) -> None:
         ask_to_save(self, "calibration", "json", partial(self._send_path, "save"))
 
-    def show_status(self, status: dict[str, Any]) -> None:
+    def show_status(self, status: CalibrationStatus) -> None:
         state, held = status["state"], status["held"]
         busy, failed = state == "capturing", state == "error"
         for name, made in self.standards.items():
@@ -64,17 +64,17 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         tint(self.message, colours.FLAGGED if failed else None)
         self.warnings.setText(status.get("warnings", ""))
 
-    def _sender(self, word: str) -> Any:
-        return partial(self.command.emit, word)
+    def _sender(self, word: str) -> Callable[[], None]:
+        return partial(self.command.emit, {word: ""})
 
     def _ask(self, key: str, what: str, kinds: str) -> None:
         ask_to_open(self, what, kinds, partial(self._send_path, key))
 
     def _send_path(self, key: str, path: Path) -> None:
-        self.command.emit({key: os.fsencode(path)})
+        self.command.emit({key: str(path)})
 
 
-def _guidance(status: dict[str, Any]) -> str:
+def _guidance(status: CalibrationStatus) -> str:
     """Say what has happened, or what to do next."""
     if status["state"] == "capturing":
         return f"Measuring the {status['standard']}. Keep it still."

@@ -1,10 +1,9 @@
 """The range of a sweep, and the buttons that run it."""
 
-from typing import Any
-
 from reflectometer.core.quantities import format_quantity
 from reflectometer.gui.qt import QtCore, QtWidgets, button, label, tint
 from reflectometer.plotting import colours
+from reflectometer.sweeping.status import SweepStatus
 
 _FIELDS = {  # by the controller's keys: caption and help
     "start_hz": ("From", "The lowest frequency, such as 13.5M"),
@@ -60,10 +59,10 @@ class SweepPanel(QtWidgets.QGroupBox):
         for state, made in self.buttons.items():
             made.setCheckable(state != "idle")
 
-    def send(self, **command: Any) -> None:
+    def send(self, **command: object) -> None:
         """Send a command, along with whatever has been typed. The controller checks the text."""
         self._sent = {key: field.text() for key, field in self.fields.items() if field.isModified()}
-        if command := {key: text.encode() for key, text in self._sent.items()} | command:
+        if command := self._sent | command:
             self.command.emit(command)
         self._show_state()
 
@@ -72,7 +71,7 @@ class SweepPanel(QtWidgets.QGroupBox):
         if proposed := frequency_hz or self._middle:
             self.tuning.setPlaceholderText(format_quantity(proposed, "Hz"))
 
-    def show_status(self, status: dict[str, Any]) -> None:
+    def show_status(self, status: SweepStatus) -> None:
         self._state, error = status["state"], status.get("error")
         self._show_state()
         self.message.setText(error or _STATES.get(self._state, self._state))
@@ -82,7 +81,7 @@ class SweepPanel(QtWidgets.QGroupBox):
             return
         for key, field in self.fields.items():
             if not field.isModified() or field.text() == self._sent.get(key):
-                field.setText(_field_text(key, status[key]))
+                field.setText(_field_text(key, status.get(key, 0)))  # type: ignore[arg-type]
         self.log.setChecked(bool(status["log"]))
         self._middle = (status["start_hz"] + status["stop_hz"]) / 2
         self.suggest(self.suggestion)
@@ -96,7 +95,7 @@ class SweepPanel(QtWidgets.QGroupBox):
         self.command.emit({"run": "stop"})  # Alone, so that a typing error cannot get it refused.
 
     def _tune(self) -> None:
-        self.send(hold=(self.tuning.text() or self.tuning.placeholderText()).encode())
+        self.send(hold=self.tuning.text() or self.tuning.placeholderText())
 
 
 def _field_text(key: str, value: float) -> str:

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
@@ -17,10 +18,25 @@ from reflectometer.sweeping.tuning import Tuning
 MODEST_LEVEL = 0.1
 MIN_CYCLES = 4  # in a window, to tell the tone from DC, its image and its harmonics
 MAX_SETTLING = 60.0  # seconds
+# Only waiting protects the points of an external generator, so that one outlasts a delay of 2 s.
+_SETTLING_AUDIO, _SETTLING_RADIO, _SETTLING_EXTERNAL = 0.02, 0.001, 2.5
 
 _UNITS = {"start_hz": "Hz", "stop_hz": "Hz", "bandwidth": "Hz", "settling": "s"}
 _RANGE = {"start_hz", "stop_hz", "points", "log"}
 SETTINGS = (*sorted(_RANGE), "frequencies", "bandwidth", "window", "level", "settling")
+
+
+Command = Mapping[str, Any]  # as it came in a message or a request, not yet checked
+
+
+class PlanSummary(TypedDict):
+    start_hz: float
+    stop_hz: float
+    points: int
+    log: bool
+    bandwidth: float
+    level: float
+    settling: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +51,7 @@ class Plan:
     settling: float  # seconds from a step of the tone to its window
     level: float = MODEST_LEVEL
     log: bool = False
-    frequencies: Any = None  # a list, in place of the range
+    frequencies: ArrayLike | None = None  # a list, in place of the range
 
     def __post_init__(self) -> None:
         _check(self.level, "the level, a fraction of full scale,", 1)
@@ -80,7 +96,7 @@ class Plan:
     def settling_samples(self) -> int:
         return round(self.settling * self.tuning.sample_rate)
 
-    def changed(self, changes: Mapping[str, Any]) -> "Plan":
+    def changed(self, changes: Command) -> "Plan":
         """Return the plan with other `SETTINGS`. A number may be text, such as `14.2 MHz`."""
         if unknown := set(changes) - set(SETTINGS):
             raise ReflectometerError(
@@ -90,12 +106,13 @@ class Plan:
         if "bandwidth" in values:
             values["window"] = window_for(values.pop("bandwidth"), self.tuning.sample_rate)
         if _RANGE & set(values) and self.frequencies is not None:
-            values = self.summary(_RANGE) | {"frequencies": None} | values
+            kept = {key: value for key, value in self.summary().items() if key in _RANGE}
+            values = kept | {"frequencies": None} | values
         return replace(self, **values)
 
-    def summary(self, keys: Any = SETTINGS) -> dict[str, Any]:
+    def summary(self) -> PlanSummary:
         """Return the settings in use, as plain numbers."""
-        values = {
+        return {
             "start_hz": float(self.frequency_hz[0]),
             "stop_hz": float(self.frequency_hz[-1]),
             "points": len(self),
@@ -104,7 +121,12 @@ class Plan:
             "level": float(self.level),
             "settling": float(self.settling),
         }
-        return {key: value for key, value in values.items() if key in keys}
+
+
+def usual_settling(tuning: Tuning, external: bool) -> float:
+    if external:
+        return _SETTLING_EXTERNAL
+    return _SETTLING_AUDIO if tuning.if_hz is None else _SETTLING_RADIO
 
 
 def window_for(bandwidth: float, sample_rate: float) -> int:
@@ -123,14 +145,14 @@ def _value(key: str, value: Any) -> Any:
     return value
 
 
-def _check(value: Any, what: str, highest: float = math.inf) -> float:
+def _check(value: object, what: str, highest: float = math.inf) -> float:
     if not (isinstance(value, Real) and 0 < float(value) <= highest and math.isfinite(value)):
         limit = f" and at most {highest:g}" if highest < math.inf else ""
         raise ReflectometerError(f"{what} must be above 0{limit}, not {value!r}")
     return float(value)
 
 
-def _listed(frequencies: Any) -> np.ndarray:
+def _listed(frequencies: ArrayLike) -> np.ndarray:
     try:
         values = np.asarray(frequencies).ravel()
     except ValueError:  # Lists of unequal lengths.

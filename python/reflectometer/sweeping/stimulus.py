@@ -5,6 +5,7 @@ go. Sound gets a long one now and then, in a frame of its own, which tells the l
 """
 
 import cmath
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from reflectometer.sweeping.windows import REVERSALS, Window
 CLOCK_ERROR = 1e-3  # between the output's clock and the input's
 _MARKERS_A_FRAME = 16  # A frame is at least as long as this many markers, if it has the points.
 _MOST_IN_FLIGHT = 1024  # frames; only reached if nobody receives
+_QUEUE_S = 0.02
 _PIECE = 2**16
 _RINGING = 32  # samples by which a resampler's filter spreads a step, also backwards
 _LISTEN_RADIO_S, _LISTEN_AUDIO_S, _SHORTEST_LISTEN = 0.01, 0.8, 256  # the last in samples
@@ -27,6 +29,11 @@ _LISTEN_AGAIN_S = 10
 
 Retune = float
 Piece = np.ndarray | Retune | None  # None: silence, for as long as there is nothing to send
+
+
+def usual_buffer(sample_rate: float) -> int:
+    """Return the samples of stimulus to queue. Every retune and repeat waits for them."""
+    return max(2 ** math.ceil(math.log2(_QUEUE_S * sample_rate)), 4096)
 
 
 @dataclass

@@ -2,10 +2,10 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from reflectometer.estimation.settings import SignalSettings
 from reflectometer.sweeping.heard import Heard, Signal
 from reflectometer.sweeping.history import SampleHistory
 from reflectometer.sweeping.listening import Listening
-from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.plan import Command, Plan
 from reflectometer.sweeping.runs import PATIENCE, MarkedRun, NoStimulusError, SyncedFrame, TimedRun
 from reflectometer.sweeping.scheduler import Dwell, PointScheduler
+from reflectometer.sweeping.status import SweepStatus
 from reflectometer.sweeping.stimulus import Stimulus
 from reflectometer.sweeping.windows import Window, fit_windows
 
@@ -26,7 +27,29 @@ IDLE, SWEEPING, CONTINUOUS, HOLDING = "idle", "sweeping", "continuous", "holding
 _SWEEPS = {"once": 1, "continuous": math.inf, "stop": 0, "idle": 0}
 
 
-def _ignore(*args: Any) -> None:
+@dataclass(frozen=True)
+class Run:
+    """What a sweeper is to do: so many sweeps, or else to hold one frequency."""
+
+    sweeps: float = 0
+    hold_hz: float | None = None
+
+    @property
+    def state(self) -> str:
+        if self.hold_hz is not None:
+            return HOLDING
+        return {0: IDLE, math.inf: CONTINUOUS}.get(self.sweeps, SWEEPING)
+
+    def changed(self, command: Command) -> "Run":
+        if "hold" in command:
+            return Run(math.inf, parse_quantity(command["hold"], "Hz"))
+        return Run(_sweeps_for(command["run"])) if "run" in command else self
+
+    def played(self, plan: Plan) -> Plan:
+        return plan if self.hold_hz is None else replace(plan, frequencies=[self.hold_hz])
+
+
+def _ignore(*args: object) -> None:
     pass
 
 
@@ -57,7 +80,7 @@ class Sweeper:
         hooks: Hooks | None = None,
         seed: int | None = None,
     ) -> None:
-        self.plan, self.state = plan, IDLE
+        self.plan, self._asked = plan, Run()
         self.error: ReflectometerError | None = None  # why the last run was given up
         self.sweep_id = 0  # of the first sweep of the latest run
         self._retune_gap, self._buffer = retune_gap, buffer
@@ -66,7 +89,7 @@ class Sweeper:
         self._random = np.random.default_rng(seed)
         self._lock = threading.RLock()
         self._run: MarkedRun | TimedRun | None = None
-        self._next_id, self._held_hz, self._sweeps = 1, 0.0, 0.0
+        self._next_id = 1
         self._left_over: list[Phasors] = []
         self._sent = self._received = self._received_when_sent = 0
         self._history: SampleHistory | None = None
@@ -74,37 +97,45 @@ class Sweeper:
         self._heard, self._told = Heard(plan.tuning.sample_rate), list[Signal]()
         self.windows: dict[int, Window] | None = None  # If set, it gets each window by its start.
 
-    def command(self, command: Mapping[str, Any]) -> None:
+    @property
+    def state(self) -> str:
+        return self._asked.state
+
+    def command(self, command: Command) -> None:
         """Take `run`, `hold` and the plan's settings. If one is refused, nothing changes."""
-        changes = dict(command)
+        changes = {key: value for key, value in command.items() if key not in ("run", "hold")}
         with self._lock:
-            state, held_hz, sweeps = self.state, self._held_hz, self._sweeps
-            if "run" in changes:
-                sweeps = _sweeps_for(changes.pop("run"))
-                state = {0: IDLE, math.inf: CONTINUOUS}.get(sweeps, SWEEPING)
-            if "hold" in changes:
-                state, sweeps = HOLDING, math.inf
-                held_hz = parse_quantity(changes.pop("hold"), "Hz")
-            plan = self.plan.changed(changes) if changes else self.plan
-            played = replace(plan, frequencies=[held_hz]) if state == HOLDING else plan
-            self._hooks.check(played)
+            self.start(self.plan.changed(changes), self._asked.changed(command))
+
+    def start(self, plan: Plan, asked: Run) -> None:
+        """End what is running, and begin this."""
+        with self._lock:
+            self._hooks.check(played := asked.played(plan))
             self._end_run()
-            self.plan, self.state, self.error = plan, state, None
-            self._held_hz, self._sweeps = held_hz, sweeps
-            if state != IDLE:
+            self.plan, self._asked, self.error = plan, asked, None
+            if self.state != IDLE:
                 self._begin_run(played)
         self._hooks.changed()
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> SweepStatus:
         with self._lock:
-            status = {"state": self.state, "sweep_id": self.sweep_id, **self.plan.summary()}
-            held = {"hold": self._held_hz} if self.state == HOLDING else {}
+            status = SweepStatus(**self.plan.summary(), state=self.state, sweep_id=self.sweep_id)
+            if self._asked.hold_hz is not None:
+                status["hold"] = self._asked.hold_hz
+            if self.error:
+                status["error"] = str(self.error)
             if signals := self._heard.signals:
                 status["heard"] = [
                     {"frequency_hz": signal.frequency_hz, "level_dbfs": signal.level_dbfs}
                     for signal in signals
                 ]
-            return status | held | ({"error": str(self.error)} if self.error else {})
+            return status
+
+    def take(self) -> list[Phasors]:
+        """Hand out the results that are waiting."""
+        with self._lock:
+            results, self._left_over = self._left_over, []
+        return results
 
     @property
     def drained(self) -> bool:
@@ -137,8 +168,7 @@ class Sweeper:
             self._finish(run, error)
         with self._lock:
             history.forget(self._run.needs_from if self._run else history.end)
-            results, self._left_over = self._left_over, []
-        return results
+        return self.take()
 
     def _measure(
         self, run: MarkedRun | TimedRun, history: SampleHistory, settings: SignalSettings
@@ -157,9 +187,11 @@ class Sweeper:
             released = scheduler.release(settings.channels)
             self._left_over += released
             self._tell_of_signals(released)
-            if isinstance(run, TimedRun) and (index := run.begin(history.end)) is not None:
-                plan = scheduler.plan
-                self._hooks.set_generator(float(plan.frequency_hz[index]), float(plan.lo_hz[index]))
+        if isinstance(run, TimedRun) and (index := run.begin(history.end)) is not None:
+            plan, asked_at = scheduler.plan, time.monotonic()
+            self._hooks.set_generator(float(plan.frequency_hz[index]), float(plan.lo_hz[index]))
+            # The samples that came while a slow setter was at work are still on their way here.
+            run.needs_from += round((time.monotonic() - asked_at) * plan.tuning.sample_rate)
         if scheduler.finished:
             self._finish(run, None)
 
@@ -224,7 +256,7 @@ class Sweeper:
         if self.state != HOLDING:
             self.sweep_id = first_id = self._next_id
         self._heard = self._heard.afresh()
-        scheduler = PointScheduler(plan, first_id, self._sweeps)
+        scheduler = PointScheduler(plan, first_id, self._asked.sweeps)
         if self._external:
             self._run = TimedRun(scheduler, self._received)
         else:
@@ -243,11 +275,11 @@ class Sweeper:
             if run is not self._run:
                 return
             self._end_run()
-            self.state, self.error = IDLE, error
+            self._asked, self.error = Run(), error
         self._hooks.changed()
 
 
-def _sweeps_for(run: Any) -> float:
+def _sweeps_for(run: object) -> float:
     if not isinstance(run, str):
         return whole_number(run, "the number of sweeps", 0, 2**31)
     if run not in _SWEEPS:

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import format_quantity
+from reflectometer.core.setup import Setup
 from reflectometer.estimation.settings import SignalSettings
 
 IF_FRACTION = 0.1  # of the sample rate: clear of DC, and well inside the filters
@@ -48,7 +48,7 @@ class Tuning:
         lo_hz = np.floor((frequency_hz - self.if_hz) / self.lo_step) * self.lo_step
         return lo_hz, frequency_hz - lo_hz
 
-    def settings(self, frequency_hz: np.ndarray) -> dict[str, Any]:
+    def setup(self, frequency_hz: np.ndarray) -> Setup:
         """Return what a raw sweep over these frequencies must keep for its calibration."""
         if self.if_hz is None:
             return {}

@@ -1,4 +1,4 @@
-"""The way from a flowgraph into plain Python. Internal."""
+"""The way from a flowgraph into plain Python."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,23 +1,36 @@
-"""The `sim[:...]` source."""
+"""Reading `sim[:LOAD][,KEY=VALUE...]`."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
-import click
-
-from reflectometer.calibration.solved import Calibration
-from reflectometer.cli.signal_options import SignalOptions
-from reflectometer.cli.sources import Source
-from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.core.quantities import parse_complex, parse_quantity, whole_number
-from reflectometer.simulation.taps import as_taps
+from reflectometer.core.quantities import parse_complex, parse_quantity
+from reflectometer.simulation.impairments import Impairments
 
-if TYPE_CHECKING:
-    from reflectometer.blocks.simulated_multiport import SimulatedMultiport
+USAGE = "The simulator is sim[:LOAD][,KEY=VALUE...], as in sim:75ohm,noise=0.01,iq"
+_YES, _NO = ("1", "true", "t", "yes", "y", "on"), ("0", "false", "f", "no", "n", "off")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """None stands for what was not said."""
+
+    load: str = "antenna"
+    taps: str | None = None
+    reflected: list[complex] | None = None
+    incident: list[complex] | None = None
+    channels: float | None = None
+    rate: float | None = None
+    iq: bool = False
+    if_hz: float | None = None
+    frequency: float | None = None
+    level: float = 0.25
+    retune: str | None = None
+    real_time: bool | None = None
+    impairments: Impairments = field(default_factory=Impairments)
+
 
 _hertz, _seconds = partial(parse_quantity, unit="Hz"), partial(parse_quantity, unit="s")
 
@@ -30,11 +43,11 @@ def _numbers(text: str) -> list[complex | float]:
 
 
 def _switch(text: str) -> bool:
-    return bool(click.BOOL.convert(text, None, None))
+    return (_YES + _NO).index(text.lower()) < len(_YES)
 
 
 # For each key: how to read its value, an example, and what it means.
-_KEYS: dict[str, tuple[Callable[[str], Any], str, str]] = {
+_KEYS: dict[str, tuple[Callable[[str], object], str, str]] = {
     "load": (
         str,
         "antenna",
@@ -77,23 +90,11 @@ _KEYS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "seed": (parse_quantity, "0", "the same seed gives the same samples"),
 }
 _SWITCHES = [key for key, (read, _, _) in _KEYS.items() if read is _switch]
-_ARGUMENTS = {
-    "rate": "sample_rate",
-    "iq": "complex_output",
-    "if": "if_hz",
-    "frequency": "frequency_hz",
-}
+HELP = [(f"{key}={example}", text) for key, (_, example, text) in _KEYS.items()]
 
 
-def is_simulator(spec: str) -> bool:
-    return spec.partition(":")[0] == "sim"
-
-
-def parse_spec(spec: str) -> dict[str, Any]:
-    """Read `sim[:LOAD][,KEY=VALUE...]` into the block's arguments, and `retune`."""
+def parse_spec(spec: str) -> Spec:
     text = spec.partition(":")[2].strip()
-    if text == "help":
-        _show_help()
     values: dict[str, list[str]] = {}
     key = "load"
     for piece in filter(None, map(str.strip, text.split(","))):
@@ -103,10 +104,12 @@ def parse_spec(spec: str) -> dict[str, Any]:
             values[key] = [value.strip()]
         else:  # A list goes on.
             values.setdefault(key, []).append(piece)
-    return {
-        _ARGUMENTS.get(key, key.replace("-", "_")): _read(key, ",".join(words))
+    given = {
+        "if_hz" if key == "if" else key.replace("-", "_"): _read(key, ",".join(words))
         for key, words in values.items()
     }
+    own = {each.name: given.pop(each.name) for each in fields(Spec) if each.name in given}
+    return Spec(**own, impairments=Impairments(**given))  # type: ignore[arg-type]
 
 
 def _known_key(name: str) -> str:
@@ -120,74 +123,11 @@ def _known_key(name: str) -> str:
     return key
 
 
-def _read(key: str, text: str) -> Any:
+def _read(key: str, text: str) -> object:
     read, example, _ = _KEYS[key]
     try:
         return read(text)
-    except (ValueError, click.BadParameter):
+    except ValueError:
         raise ReflectometerError(
             f"cannot read {key}={text} for the simulator: write it like {key}={example}"
         ) from None
-
-
-def _show_help() -> None:
-    page = click.HelpFormatter()
-    page.write_text("The simulator is sim[:LOAD][,KEY=VALUE...], as in sim:75ohm,noise=0.01,iq")
-    with page.section("Keys"):
-        page.write_dl([(f"{key}={example}", text) for key, (_, example, text) in _KEYS.items()])
-    click.echo(page.getvalue(), nl=False)
-    raise click.exceptions.Exit
-
-
-def open_source(
-    spec: str,
-    options: SignalOptions,
-    *,
-    frequency_hz: float | None = None,
-    gains: Calibration | None = None,
-) -> Source:
-    """Return the simulator with its own tone. Without --samples it runs in real time."""
-    endless = options.samples is None
-    block = build_simulator(spec, options, gains, frequency_hz=frequency_hz, real_time=endless)
-    return Source(
-        block,
-        block.channels,
-        block.sample_rate,
-        block.complex_output,
-        name="the simulator",
-        frequency_hz=block.tone.frequency_hz,
-        if_hz=block.tone.if_hz,
-        live=endless,
-        calibration=block.calibration,
-    )
-
-
-def build_simulator(
-    spec: str, options: SignalOptions, gains: Calibration | None, **defaults: Any
-) -> "SimulatedMultiport":
-    """Make the block. The options, the user's `gains` and the `defaults` fill in for `spec`."""
-    defaults |= {"sample_rate": options.rate, "channels": options.channels, "if_hz": options.if_hz}
-    arguments = {key: value for key, value in defaults.items() if value is not None}
-    arguments |= parse_spec(spec)
-    arguments.pop("retune", None)
-    network = _take_network(arguments, gains)
-    if "sample_rate" in arguments:
-        arguments.setdefault("if_hz", arguments["sample_rate"] / 48)
-
-    from reflectometer.blocks.simulated_multiport import SimulatedMultiport
-
-    return SimulatedMultiport(network.channels, taps=network, **arguments)
-
-
-def _take_network(arguments: dict[str, Any], gains: Calibration | None) -> Calibration:
-    """Ideal gains describe the taps. Measured ones only tell how many there are."""
-    channels = arguments.pop("channels", None)
-    if channels is not None:
-        channels = whole_number(channels, "the number of taps", 2, limits.MAX_CHANNELS)
-    taps = arguments.pop("taps", None)
-    if "reflected" in arguments or "incident" in arguments:
-        taps = (arguments.pop("reflected", []), arguments.pop("incident", []))
-    if taps is None and gains is not None and channels in (None, gains.channels):
-        channels = gains.channels
-        taps = None if gains.corrects else replace(gains, port_extension=0.0)
-    return as_taps("unequal" if taps is None else taps, channels)

@@ -1,0 +1,73 @@
+"""GRC looks into no venv or checkout, so show it the way."""
+
+import os
+import shutil
+import site
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from gnuradio.grc.core.Config import Config
+
+from reflectometer.core.errors import ReflectometerError, warn
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_BLOCKS = "reflectometer_*.block.yml"
+# What the blocks need beyond GNU Radio's own dependencies, with the Debian package of each.
+_NEEDS = {"scipy": "python3-scipy", "soundfile": "python3-soundfile", "zmq": "python3-zmq"}
+
+
+def register(remove: bool) -> Iterator[str]:
+    """Register the blocks for the current user, or undo that. Yield what was done."""
+    folder = Path(Config.hier_block_lib_dir) / "reflectometer"
+    link = Path(site.getusersitepackages()) / "reflectometer"
+    if remove:
+        _unregister(folder, link)
+        yield "The blocks are no longer registered."
+        return
+    blocks = _block_files()
+    if link.exists() and not link.is_symlink() and link.resolve() != _PACKAGE:
+        raise ReflectometerError(f"{link} is another installation: uninstall that first")
+    _unregister(folder, link)
+    folder.mkdir(parents=True, exist_ok=True)
+    for block in blocks:
+        shutil.copyfile(block, folder / block.name)  # With a new time, for GRC's cache.
+    yield f"Copied {len(blocks)} blocks to {folder}"
+    if not link.exists():
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(_PACKAGE, target_is_directory=True)
+        yield f"Linked {link} to {_PACKAGE}"
+    _check_system_python()
+    yield "Restart GNU Radio Companion: the blocks are under Reflectometer."
+
+
+def _block_files() -> list[Path]:
+    """Return the block descriptions of the checkout or the prefix that holds the package."""
+    for parent in _PACKAGE.parents:
+        for place in ("grc", "share/gnuradio/grc/blocks"):
+            if found := sorted((parent / place).glob(_BLOCKS)):
+                return found
+    raise ReflectometerError(f"no block descriptions were installed with {_PACKAGE}: reinstall it")
+
+
+def _unregister(folder: Path, link: Path) -> None:
+    for block in folder.glob(_BLOCKS):
+        block.unlink()
+    if folder.is_dir() and not any(folder.iterdir()):
+        folder.rmdir()
+    if link.is_symlink():
+        link.unlink()
+
+
+def _check_system_python() -> None:
+    python = getattr(sys, "_base_executable", sys.executable)
+    lacking = [
+        package
+        for module, package in _NEEDS.items()
+        if subprocess.run([python, "-c", f"import {module}"], capture_output=True).returncode
+    ]
+    if lacking:
+        warn(f"GRC's Python needs more: sudo apt install {' '.join(lacking)}")
+    if os.environ.get("PYTHONNOUSERSITE"):
+        warn("PYTHONNOUSERSITE hides the package from GRC: unset it")

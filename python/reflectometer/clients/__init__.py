@@ -1,0 +1,1 @@
+"""Those who run an instrument by commands: the window, the GRC block and the server."""

@@ -1,0 +1,103 @@
+"""The flowgraph that carries samples between open devices and their client."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from reflectometer.blocks.base import WORK_DONE, Block
+from reflectometer.core.errors import ReflectometerError
+from reflectometer.devices.device import Device, Radio
+from reflectometer.devices.source import POLL_S, Client
+
+_PATIENCE_S, _PATIENCE_AT_START_S = 5.0, 15.0  # Drivers just end their stream, or wait for ever.
+_ROOM_S, _LEAST_ROOM, _MOST_ROOM = 0.5, 2**16, 2**21  # for samples to wait while the client is busy
+_PACE_S = 0.002  # from one call of the client to the next, since each has a fixed cost
+_USUAL_BUFFER = 8192  # GNU Radio's, in complex samples
+
+
+def stream(
+    devices: Sequence[Device], client: Client, buffer: int, tune: Callable[[float], None]
+) -> None:
+    """Run a receiver, and a transmitter if one follows, until the client is finished."""
+    flowgraph, (receiver, *transmitters) = gr.top_block("instrument"), devices
+    sample = np.dtype(np.complex64 if isinstance(receiver, Radio) else np.float32)
+    sink = _Receiving(client, [sample] * len(receiver.ports), receiver.sample_rate)
+    ours: list[Block] = [sink]
+    # Some drivers return only when they have filled whatever they are offered.
+    receiver.block.set_max_noutput_items(max(buffer // 4, _USUAL_BUFFER // 2))
+    for port in range(receiver.width):
+        used = port in receiver.ports
+        target = (sink, receiver.ports.index(port)) if used else blocks.null_sink(sample.itemsize)
+        flowgraph.connect((receiver.block, port), target)
+    for transmitter in transmitters:
+        ours.append(_Sending(client, sample, buffer, tune))
+        flowgraph.connect(ours[-1], (transmitter.block, 0))
+        for port in range(1, transmitter.width):
+            flowgraph.connect(blocks.null_source(sample.itemsize), (transmitter.block, port))
+    flowgraph.start()
+    try:
+        _watch(client, sink, ours, receiver.name)
+    finally:
+        flowgraph.stop()
+        gr.top_block_wait_unlocked(flowgraph._impl)
+
+
+def _watch(client: Client, sink: "_Receiving", ours: Sequence[Block], name: str) -> None:
+    # Waiting is counted in polls, so that a suspended process does not blame the device.
+    calls, waited_s = 0, 0.0
+    while not client.finished:
+        ended = sink.ended.wait(POLL_S)
+        for failure in filter(None, (block.failure for block in ours)):
+            raise failure
+        waited_s = 0 if sink.busy or sink.calls != calls else waited_s + POLL_S
+        calls = sink.calls
+        if not client.finished and (
+            ended or waited_s > (_PATIENCE_S if calls else _PATIENCE_AT_START_S)
+        ):
+            what = "stopped giving samples" if calls else "gives no samples"
+            raise ReflectometerError(f"{name} {what}: check its cable and its power")
+
+
+class _Receiving(Block):
+    def __init__(self, client: Client, signature: list[np.dtype], sample_rate: float) -> None:
+        super().__init__("Receiver", signature)
+        # A small rate makes GNU Radio enlarge the buffers upstream, without holding samples back.
+        room = min(max(_ROOM_S * sample_rate, _LEAST_ROOM), _MOST_ROOM)
+        self.set_relative_rate(1, 2 ** (int(room).bit_length() - 1))
+        self._client: Client | None = client
+        self.ended, self.calls, self.busy = threading.Event(), 0, False
+
+    def close(self) -> None:
+        self._client = None
+        self.ended.set()
+
+    def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self._client is None:
+            return WORK_DONE
+        count, due, self.busy = min(map(len, inputs)), time.monotonic() + _PACE_S, True
+        self._client.receive([chunk[:count] for chunk in inputs])
+        self.consume_each(count)
+        self.calls, self.busy = self.calls + 1, False
+        time.sleep(max(due - time.monotonic(), 0) * (count < _LEAST_ROOM))
+        return 0
+
+
+class _Sending(Block):
+    def __init__(
+        self, client: Client, sample: np.dtype, buffer: int, tune: Callable[[float], None]
+    ) -> None:
+        super().__init__("Stimulus", [], [sample])
+        self._transmit, self._tune = client.transmit, tune
+        small = buffer <= _USUAL_BUFFER
+        (self.set_max_output_buffer if small else self.set_min_output_buffer)(0, buffer)
+
+    def close(self) -> None:
+        del self._transmit, self._tune
+
+    def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        for _, lo_hz in self._transmit(outputs[0]):
+            self._tune(lo_hz)
+        return len(outputs[0])

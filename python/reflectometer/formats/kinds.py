@@ -1,0 +1,35 @@
+"""The one table that tells a file's kind from its name."""
+
+import re
+from enum import Enum
+from pathlib import Path
+
+from reflectometer.formats.paths import PathLike
+
+SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf")
+SOUND_SUFFIXES = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".caf", ".au", ".ogg")
+
+
+class Kind(Enum):
+    """Each value is the pattern of the kind's suffixes. The first that fits counts."""
+
+    TOUCHSTONE = r"\.([sygzh]\d+p|ts)"
+    CSV = r"\.csv"
+    JSON_LINES = r"\.jsonl"
+    JSON = r"\.json"  # a raw sweep or a calibration
+    NANOVNA_CAL = r"\.cal(#.*)?"  # `#short` chooses a column
+    RECORDING = r".*"  # sound, SigMF, or raw samples, which may have any name
+
+    @property
+    def is_result(self) -> bool:
+        """Whether such a file holds rho for each point."""
+        return self in (Kind.TOUCHSTONE, Kind.CSV, Kind.JSON_LINES)
+
+
+def kind_of(path: PathLike) -> Kind:
+    """Go by the name alone, in either case. The file need not exist."""
+    return next(kind for kind in Kind if re.fullmatch(kind.value, suffix_of(path), re.DOTALL))
+
+
+def suffix_of(path: PathLike) -> str:
+    return Path(path).suffix.lower()

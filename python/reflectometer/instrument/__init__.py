@@ -1,0 +1,1 @@
+"""`Instrument`: the one owner of a source, its tuning, its calibration and its errors."""

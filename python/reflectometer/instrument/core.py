@@ -1,0 +1,264 @@
+"""An open source with its calibration, whose measurements take turns.
+
+`Instrument` adds the calls that users make. The commands, the window, the server and the GRC block
+use these, which give results as they come.
+"""
+
+import inspect
+import math
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from reflectometer.calibration.corrector import Corrector
+from reflectometer.calibration.session import CalibrationSession
+from reflectometer.calibration.solved import Calibration
+from reflectometer.core.errors import ReflectometerError, TimedOut, Unfinished, warn
+from reflectometer.core.phasors import Phasors, join
+from reflectometer.core.setup import Setup
+from reflectometer.devices.opening import is_live, open_source
+from reflectometer.devices.source import POLL_S, USUAL_POINTS
+from reflectometer.estimation.solve.averaging import PointAverager
+from reflectometer.estimation.solve.waves import divide
+from reflectometer.formats.kit import find_definition
+from reflectometer.instrument.planning import Planner
+from reflectometer.instrument.settings import Settings, Span
+from reflectometer.instrument.steady import SteadyWorker
+from reflectometer.instrument.swept import SweepWorker, setup_of
+from reflectometer.instrument.worker import Worker
+from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.sweeper import Run, Sweeper
+
+_RADIO_BAND = np.linspace(430e6, 440e6, USUAL_POINTS)
+# Lists of batches, at least every 50 ms and so often empty. Closing it ends the measurement.
+Acquisition = Generator[list[Phasors], None, None]
+
+
+class Monitoring(NamedTuple):
+    acquisition: Acquisition
+    setup: Setup
+    frequency_hz: float | None
+    windows: int | None  # how many will come, if an end is in sight
+
+
+class InstrumentCore:
+    def __init__(
+        self,
+        spec: str | Sequence[str],
+        settings: Settings,
+        calibration: Calibration | None = None,
+        session: CalibrationSession | None = None,
+    ) -> None:
+        """A device is set up as it was for `calibration`, wherever the settings are silent."""
+        if (
+            calibration
+            and not settings.rate
+            and is_live(spec if isinstance(spec, str) else spec[0])
+        ):
+            settings = replace(settings, rate=calibration.settings.get("sample_rate"))
+        self.settings, self.source = settings, open_source(spec, settings, calibration)
+        self.planner = Planner(self.source, settings)
+        self.session = session or CalibrationSession(define=find_definition)
+        self.given = calibration  # None: the simulator's true gains, or none at all
+        self._worker: Worker | None = None
+        self._turn = threading.Lock()
+        self._current: tuple[int, Acquisition] | None = None  # with its thread
+        self.cancelled = self._closed = False
+
+    def __enter__(self) -> "InstrumentCore":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.close(failed=isinstance(error, Exception) and not isinstance(error, BrokenPipeError))
+
+    @property
+    def gains(self) -> Calibration:
+        """What points are solved with."""
+        return (
+            self.given or self.source.true_gains or Calibration.uncalibrated(self.source.channels)
+        )
+
+    @property
+    def sweeper(self) -> Sweeper | None:
+        return self._worker.sweeper if isinstance(self._worker, SweepWorker) else None
+
+    def check(self) -> None:
+        """Raise if the instrument can measure no more."""
+        if self._closed:
+            raise ReflectometerError("the instrument is closed: open another")
+        if self._worker and self._worker.failure:
+            raise self._worker.failure
+
+    def cancel(self) -> None:
+        self.cancelled = True  # No lock: a signal handler may call this.
+
+    def plan(self, span: Span, usual: np.ndarray | None = None, idle: bool = False) -> Plan:
+        """A radio sweeps no band that was not asked for, but `idle` controls need one to show."""
+        if self.source.recording:
+            raise ReflectometerError(
+                f"{self.source.name} cannot play a stimulus: give sim, a sound card or an SDR"
+            )
+        band = self.settings.band and np.linspace(*self.settings.band, USUAL_POINTS)
+        choices = (
+            usual,
+            self.gains.frequency_hz,
+            band,
+            self.source.usual_frequencies,
+            idle and _RADIO_BAND,
+        )
+        usual = next((choice for choice in choices if isinstance(choice, np.ndarray)), None)
+        return self.planner.plan(span, usual, self.given)
+
+    def solver(
+        self, setup: Setup, z0: float | None = None, average: int = 1
+    ) -> Callable[[Phasors], np.ndarray]:
+        """Return a function from each batch of a measurement to the points that it completes."""
+        corrector = Corrector(self.gains, self.settings.drift_tolerance, setup)
+        averager = PointAverager(average)
+
+        def solve(phasors: Phasors) -> np.ndarray:
+            copy = replace(phasors, metadata=phasors.metadata.copy())  # The solver writes to it.
+            points = np.concatenate([divide(waves, z0) for waves in corrector.solve(copy)])
+            return averager.process(points)
+
+        return solve
+
+    def setup(self, plan: Plan) -> Setup:
+        return setup_of(self.source, plan)
+
+    def acquire(self, plan: Plan, run: Run, timeout: float | None = None) -> Acquisition:
+        """Sweep, or hold one frequency. `timeout` is in seconds, with the wait for a turn."""
+        return self._in_turn(lambda deadline: self._sweep(plan, run, deadline), timeout)
+
+    def capture(
+        self, standard: object, plan: Plan, timeout: float | None = None, repeat: bool = False
+    ) -> Acquisition:
+        """Take one sweep of a standard, for the session. It replaces any but as a `repeat`."""
+        name = self.session.expect(standard)
+        # Only a measured calibration ties the tuning down. Ideal gains would have the tone step.
+        plan = self.planner.tuned(plan, self.given if self.gains.corrects else None)
+        return self._in_turn(lambda deadline: self._capture(name, plan, deadline, repeat), timeout)
+
+    def monitor(self, frequency_hz: float | None, average: int = 1) -> Monitoring:
+        """Measure a steady tone in every window until the source ends, which a recording can do."""
+        if_hz = self.planner.steady_if(frequency_hz, self.given)
+        tone = self.source.settle_on(frequency_hz, if_hz)
+        self._worker = worker = SteadyWorker(self.source, self.settings, tone, average)
+        setup = self.source.setup
+        if if_hz is not None and self.settings.if_hz is None:  # It is the calibration's own.
+            setup["if_hz"] = self.gains.settings["if_hz"]
+        acquisition = self._in_turn(lambda deadline: self._steady(worker), None)
+        return Monitoring(acquisition, setup, worker.frequency_hz, worker.windows)
+
+    def _in_turn(
+        self, measure: Callable[[float], Iterator[list[Phasors]]], timeout: float | None
+    ) -> Acquisition:
+        def take_turn() -> Acquisition:
+            deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+            try:
+                with self._holding_turn(acquisition, deadline):
+                    yield from measure(deadline)
+            except _Late:
+                raise TimedOut(f"the measurement timed out after {timeout:g} s") from None
+
+        acquisition = take_turn()
+        return acquisition
+
+    @contextmanager
+    def _holding_turn(self, acquisition: Acquisition, deadline: float) -> Iterator[None]:
+        self._end_own_measurement()
+        while not self._turn.acquire(timeout=POLL_S):
+            if time.monotonic() > deadline:
+                raise _Late
+        try:
+            self._current, self.cancelled = (threading.get_ident(), acquisition), self._closed
+            self.check()
+            yield
+        finally:
+            self._current = None
+            self._turn.release()
+
+    def _end_own_measurement(self) -> None:
+        """A stream that this thread has left open would keep it waiting for ever."""
+        if (current := self._current) and current[0] == threading.get_ident():
+            if inspect.getgeneratorstate(current[1]) == inspect.GEN_RUNNING:
+                raise ReflectometerError("the instrument cannot be used from its own callback")
+            current[1].close()
+
+    def _sweep(self, plan: Plan, run: Run, deadline: float) -> Iterator[list[Phasors]]:
+        if not isinstance(worker := self._worker, SweepWorker):
+            self._worker = worker = SweepWorker(self.source, self.settings, plan)
+        worker.begin(plan, run)
+        left = run.sweeps * len(plan)
+        try:
+            while not (worker.idle or worker.ended or self.cancelled):
+                if time.monotonic() > deadline:
+                    break
+                left -= sum(map(len, batches := worker.take()))
+                yield batches
+        finally:
+            rest, error = worker.end(), worker.sweeper.error
+        yield rest
+        while worker.news:
+            warn(worker.news.pop(0))
+        if failure := worker.failure or error:
+            raise failure
+        if left > sum(map(len, rest)):
+            self._explain_early_end(worker, endless=left == math.inf)
+
+    def _explain_early_end(self, worker: Worker, endless: bool) -> None:
+        if self.cancelled:
+            raise Unfinished("the measurement was cancelled")
+        if not worker.finished:
+            raise _Late
+        if not endless:
+            raise ReflectometerError(
+                f"{self.source.name} ended before the sweep did: raise --samples"
+            )
+
+    def _capture(
+        self, name: str, plan: Plan, deadline: float, repeat: bool
+    ) -> Iterator[list[Phasors]]:
+        taken: list[Phasors] = []
+        self.source.substitute(name)
+        try:
+            for batches in self._sweep(plan, Run(1), deadline):
+                taken += batches
+                yield batches
+        finally:
+            self.source.substitute(None)
+        assert self.sweeper is not None
+        phasors = join(taken)
+        self.session.expect(name)
+        own = phasors.metadata["sweep_id"] == self.sweeper.sweep_id
+        self.session.add(phasors[own], self.setup(plan), replace=not repeat)
+
+    def _steady(self, worker: SteadyWorker) -> Iterator[list[Phasors]]:
+        worker.start()
+        try:
+            while not (worker.ended or self.cancelled):
+                yield worker.take()
+        finally:
+            worker.stop()
+        yield worker.take(0)
+        self.check()
+        if self.cancelled:
+            raise Unfinished("the measurement was cancelled")
+
+    def close(self, failed: bool = False) -> None:
+        self._closed = self.cancelled = True
+        try:
+            self._end_own_measurement()
+            if worker := self._worker:
+                worker.close(failed)
+        finally:
+            self.source.close()
+
+
+class _Late(Exception):
+    """The deadline has passed."""
