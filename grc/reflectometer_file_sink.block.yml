@@ -23,10 +23,10 @@ templates:
   - set_name(${instrument})
 
 documentation: |-
-  Writes points as Touchstone, CSV or JSON lines. CSV and JSON lines keep every point, and grow as it arrives; if the file exists already, they grow in NAME.partial.EXT, which replaces it when the flowgraph stops. Touchstone keeps the latest good point at each frequency, and is written after a sweep (at most once a second) and at the stop.
+  Writes points as Touchstone, CSV or JSON lines. CSV and JSON lines keep every point, and grow as it arrives; if the file exists already, they grow in NAME.partial.EXT, which replaces it when the flowgraph stops. Touchstone keeps the latest good point at each frequency, and is written after a sweep (at most once a second) and at the stop. If writing fails, the block says why, the file keeps what it has, and the rest of the flowgraph goes on; another File starts it again.
 
   Inputs:
-  points: from an Analyzer, Reflection, Averager or ZMQ Subscriber. For Touchstone they must have a frequency.
+  points: from an Analyzer, Reflection, Averager or ZMQ Subscriber. For Touchstone they must have a frequency: sweep, or set Frequency in the Analyzer or IF Demodulator.
 
   Parameters:
   File: ends in .s1p, .csv or .jsonl. Changing it while running finishes the old file.

@@ -33,10 +33,14 @@ asserts:
 - ${ 2 <= channels <= 32 }
 - ${ gains != 'given' or len(reflected) == len(incident) == channels }
 - ${ gains != 'file' or len(calibration) > 0 }
+- ${ 'reflectometer' not in dir() or reflectometer.blocks.companion.channels_match_gains(block) }
 - ${ 0 <= drift_tolerance < 1 }
 
 templates:
-  imports: import reflectometer.blocks
+  # See reflectometer/blocks/companion.py. Its checks are skipped where GRC cannot import it.
+  imports: |-
+    <% block = channels._param.parent; block.block_namespace['block'] = block %>\
+    import reflectometer.blocks.companion
   make: |-
     reflectometer.blocks.MultiportSolver(
         ${channels},
@@ -73,7 +77,7 @@ documentation: |-
   details: their covariance and flags, for Reflection.
 
   Parameters:
-  Gains: an ideal front end (coupler, bridge[:OHMS], series:OHMS or probe-line:DEGREES,...), a calibration file, or A and B for each channel in u = A a + B b. With none yet, rho is channel 0 over channel 1 and flagged uncalibrated.
+  Gains: an ideal front end (coupler, bridge[:OHMS], series:OHMS or probe-line:DEGREES,...), a calibration file, or A and B for each channel in u = A a + B b. They must be for as many taps as Channels: coupler, bridge and series have two. With none yet, rho is channel 0 over channel 1 and flagged uncalibrated.
   Drift Tolerance: with three or more taps, how far a gain may drift before the taps count as inconsistent.
 
 file_format: 1

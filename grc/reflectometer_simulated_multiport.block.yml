@@ -7,10 +7,10 @@ parameters:
 - {id: type, label: Output Type, dtype: enum, options: [float, complex],
    option_labels: [Real (sound card), Complex (SDR)],
    option_attributes: {complex_output: ['False', 'True']}, hide: part}
-- {id: channels, label: Taps, dtype: int, default: '4'}
+- {id: channels, label: Taps, dtype: int, default: '0'}
 - {id: sample_rate, label: Sample Rate, dtype: real, default: samp_rate}
 - {id: load, label: Load, dtype: string, default: antenna}
-- {id: taps, label: Tap Network, dtype: string, default: unequal}
+- {id: taps, label: Tap Network, dtype: string, default: auto}
 - {id: reflected, label: Reflected Gains, dtype: complex_vector, default: '1, 0',
    hide: "${ 'none' if taps == 'gains' else 'all' }"}
 - {id: incident, label: Incident Gains, dtype: complex_vector, default: '0, 1',
@@ -53,22 +53,35 @@ inputs:
 - {id: retune, domain: message, optional: true, hide: "${ stimulus == 'False' }"}
 
 outputs:
-- {label: tap, domain: stream, dtype: '${ type }', multiplicity: '${ channels }'}
+- {label: tap, domain: stream, dtype: '${ type }', multiplicity: '${ channels or 4 }',
+   optional: '${ not channels }'}
 
 asserts:
-- ${ 2 <= channels <= 32 }
+- ${ channels == 0 or 2 <= channels <= 32 }
 - ${ sample_rate > 0 }
 - ${ stimulus == 'True' or 0 < abs(if_hz) < sample_rate / 2 }
-- ${ taps != 'gains' or len(reflected) == len(incident) == channels }
+- ${ taps != 'gains' or len(reflected) == len(incident) == (channels or len(incident)) }
+- ${ 'reflectometer' not in dir() or reflectometer.blocks.companion.taps_match_tap_network(block) }
+- ${ 'reflectometer' not in dir() or reflectometer.blocks.companion.tap_network_matches_solver_gains(block) }
 - ${ min(level, frequency_hz, phase_noise, clip, delay, settling, seed, mains, impulse_rate) >= 0 }
 - ${ 0 <= bits <= 32 }
 
 templates:
-  imports: import reflectometer.blocks
+  # See reflectometer/blocks/companion.py. Its checks are skipped where GRC cannot import it.
+  imports: |-
+    <% block = channels._param.parent; block.block_namespace['block'] = block %>\
+    import reflectometer.blocks.companion
   make: |-
+    <%
+        block, count, network = channels._param.parent, channels, taps
+        if not channels() or taps() == 'auto':
+            from reflectometer.blocks import companion
+            count = channels if channels() else companion.tap_count(block)
+            network = repr(companion.tap_network(block)) if taps() == 'auto' else taps
+    %>\
     reflectometer.blocks.SimulatedMultiport(
-        ${channels}, ${sample_rate}, ${if_hz}, ${load}, ${type.complex_output},
-        taps=((${reflected}), (${incident})) if ${taps} == 'gains' else ${taps},
+        ${count}, ${sample_rate}, ${if_hz}, ${load}, ${type.complex_output},
+        taps=((${reflected}), (${incident})) if ${taps} == 'gains' else ${network},
         frequency_hz=${frequency_hz}, level=${level}, stimulus=${stimulus}, real_time=${real_time},
         noise=(${noise}), dc=(${dc}), harmonics=(${harmonics}), iq_imbalance=(${iq_imbalance}),
         if_error=${if_error}, phase_noise=${phase_noise}, bits=${bits}, clip=${clip},
@@ -97,7 +110,8 @@ documentation: |-
 
   Parameters:
     Load: short, open, load, antenna or speaker; a rho (0.3+0.2j); an impedance (30+40johm); a circuit (36ohm+10uH+12pF, 1kohm//10pF); any of these behind a line (75ohm@5m/0.66/0.4dB); or a Touchstone file. A circuit rings after each step, as the real one would.
-    Tap Network: unequal (any number of taps); a front end such as coupler, bridge or series:100; or gains, to give Reflected Gains and Incident Gains.
+    Taps: 2 to 32, or 0 for as many of the four outputs as are wired, from the first on.
+    Tap Network: auto; unequal (any number of taps); a front end such as coupler, bridge or series:100; or gains, to give Reflected Gains and Incident Gains. auto is the ideal front end of the Analyzer or Multiport Solver that the taps feed, and unequal if there is none. GRC refuses a named network that the solver's gains would misread by more than 0.1 in rho. Neither sees past a block that may change the signal. If the solver's calibration input is wired, or Raw data are stored, nothing is refused, and auto is unequal unless Taps is 0 and two or three are wired.
     IF, Frequency, Level: the own tone as the taps put it out, as the load sees it, and its amplitude as a fraction of full scale.
     Real Time: keep to the sample rate, as a Throttle would.
     Noise, DC, IQ Imbalance: one value, or a list with one for each tap. Noise is the standard deviation of a sample, and IQ Imbalance the image as a fraction of the tone.

@@ -4,9 +4,9 @@ category: '[Reflectometer]'
 flags: [python, show_id]
 
 parameters:
-- {id: type, label: Stimulus, dtype: enum, options: [float, complex, external],
-   option_labels: [Real (sound card), Complex (SDR or simulator), External generator],
-   option_attributes: {dtype: [float, complex, float]}, hide: part}
+- {id: type, label: Stimulus, dtype: enum, options: [auto, float, complex, external],
+   option_labels: [Automatic, Real (sound card), Complex (SDR or simulator), External generator],
+   option_attributes: {dtype: [float, float, complex, float]}, hide: part}
 - {id: sample_rate, label: Sample Rate, dtype: real, default: samp_rate}
 - {id: start_hz, label: From (Hz), dtype: real, default: '100'}
 - {id: stop_hz, label: To (Hz), dtype: real, default: 10e3}
@@ -39,7 +39,8 @@ inputs:
 - {id: command, domain: message, optional: true}
 
 outputs:
-- {label: stimulus, domain: stream, dtype: '${ type.dtype }', hide: "${ type == 'external' }"}
+- {label: stimulus, domain: stream, hide: "${ type == 'external' }",
+   dtype: "${ 'complex' if type == 'auto' and 'reflectometer' in dir() and reflectometer.blocks.companion.feeds_simulator(block) else type.dtype }"}
 - {id: retune, domain: message, optional: true, hide: "${ retune in ('none', 'variable', 'tag') }"}
 - {id: generator, domain: message, optional: true, hide: "${ type != 'external' }"}
 - {id: status, domain: message, optional: true}
@@ -58,10 +59,13 @@ asserts:
 - ${ 0 <= retune_time <= 60 }
 
 templates:
-  imports: import reflectometer.blocks
+  # See reflectometer/blocks/companion.py. Its checks are skipped where GRC cannot import it.
+  imports: |-
+    <% block = points._param.parent; block.block_namespace['block'] = block %>\
+    import reflectometer.blocks.companion
   make: |-
     reflectometer.blocks.SweepController(
-        ${sample_rate}, ${start_hz}, ${stop_hz}, ${points}, ${type == 'complex'},
+        ${sample_rate}, ${start_hz}, ${stop_hz}, ${points}, ${points._param.parent.sources[0].dtype == 'complex'},
         log=${log}, frequencies=(${frequencies}), bandwidth=${bandwidth}, level=${level},
         settling=${settling}, external=${type == 'external'},
     % if retune == 'variable':
@@ -96,6 +100,7 @@ documentation: |-
     status: a dict with state, sweep_id and the settings, and with error if a command was refused or the stimulus never arrived.
 
   Parameters:
+    Stimulus: Automatic is complex when wired to a Simulated Multiport, and otherwise real.
     From, To, Points, Spacing: the frequencies, with both ends.
     Frequency List: frequencies in Hz to sweep instead, or None.
     Bandwidth: a window is Sample Rate / Bandwidth long, and holds at least four cycles.

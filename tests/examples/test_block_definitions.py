@@ -190,13 +190,15 @@ def test_every_block_compiles_takes_its_callbacks_and_measures(platform, tmp_pat
 SIGNAL = [{"window": 3}, {"window": 2**24 + 1}, {"samp_rate": 0}, {"channels": 33}]
 SIGNAL += [{"if_hz": hz} for hz in (0, -1000, 24000)] + [{"harmonics": -1}, {"clip_level": -1}]
 GAINS = [{"channels": 1}, {"gains": "given", "channels": 3}, {"gains": "file"}]
+GAINS += [{"channels": 4}, {"front_end": "probe-line:3"}, {"front_end": "nonsense"}]
 IMPOSSIBLE = {
     "analyzer": [*SIGNAL, *GAINS, {"z0": 0}, {"average": 0}, {"frequency_hz": -1}],
     "if_demodulator": [*SIGNAL, {"channels": 0}, {"frequency_hz": -1}],
     "multiport_solver": [*GAINS, {"channels": 33}, {"drift_tolerance": 1}],
     "reflection": [{"z0": -50}],
     "averager": [{"count": 0}],
-    "simulated_multiport": [{"channels": 1}, {"if_hz": 24000}, {"taps": "gains"}, {"bits": 33}],
+    "simulated_multiport": [{"channels": 1}, {"if_hz": 24000}, {"bits": 33}]
+    + [{"taps": taps, "channels": 4} for taps in ("gains", "coupler")],
     "sweep_controller": [{"stop_hz": 24000}, {"points": 0}, {"level": 2}, {"settling": -1}],
     "sweep_receiver": [{"channels": 33}, {"controller": "no name"}, {"harmonics": -1}],
     "smith_chart": [{"vswr_circle": 0.5}],
@@ -214,3 +216,110 @@ def test_the_asserts_pass_the_defaults_and_reject_impossible_values(platform, ki
 
     assert not refused({})
     assert [parameters for parameters in IMPOSSIBLE[kind] if not refused(parameters)] == []
+
+
+def dropped(drawing, kind, name=None, **parameters):
+    return drawing.stock(f"reflectometer_{kind}", name, **parameters)
+
+
+def test_blocks_at_their_defaults_measure_the_simulated_load(platform, tmp_path):
+    drawing = Drawing()
+    source = dropped(drawing, "simulated_multiport", load="75ohm")
+    analyzer, demodulator = dropped(drawing, "analyzer"), dropped(drawing, "if_demodulator")
+    controller = dropped(drawing, "sweep_controller", "reflectometer_sweep_controller_0")
+    swept = dropped(drawing, "simulated_multiport", load="75ohm", stimulus=True)
+    receiver = dropped(drawing, "sweep_receiver")
+    drawing.wire(controller, swept)
+    for taps, block in (source, analyzer), (source, demodulator), (swept, receiver):
+        drawing.wire(taps, block, 2)
+    drawing.keep(analyzer, "analyzer")
+    for name, phasors in ("parts", demodulator), ("sweep", receiver):
+        solver, reflection = dropped(drawing, "multiport_solver"), dropped(drawing, "reflection")
+        drawing.wire(phasors, solver, 3)
+        drawing.wire(solver, reflection, 3)
+        drawing.keep(reflection, name)
+    flowgraph = drawing.loaded_by(platform)
+    assert flowgraph.get_error_messages() == []
+    platform.save_flow_graph(str(tmp_path / "everything.grc"), flowgraph)
+
+    env = os.environ | {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
+    options = {"cwd": tmp_path, "env": env | {"GRC_BLOCKS_PATH": str(GRC)}, "timeout": 90}
+    subprocess.run(["grcc", "-o", ".", "everything.grc"], check=True, **options)
+    _, results = json.loads(subprocess.check_output([sys.executable, "-uc", RUN], **options))
+    assert [complex(rho) for rho in results.values()] == pytest.approx([0.2] * 3, abs=0.01)
+
+
+def simulator_with_analyzer(platform, simulator, analyzer, wires=2, also=lambda drawing: None):
+    drawing = Drawing()
+    source = dropped(drawing, "simulated_multiport", "source", **simulator)
+    drawing.wire(source, dropped(drawing, "analyzer", "analyzer", **analyzer), wires)
+    also(drawing)
+    return drawing.loaded_by(platform)
+
+
+@pytest.mark.parametrize(
+    ("simulator", "analyzer", "complaint"),
+    [
+        ({"taps": "unequal"}, {}, "tap_network_matches_solver_gains"),
+        ({"taps": "series:100"}, {"gains": "given"}, "tap_network_matches_solver_gains"),
+        ({"taps": "probe-line:3"}, {}, "taps_match_tap_network"),
+        ({"channels": 4}, {}, "not connected"),
+        ({"type": "complex"}, {}, "does not match"),
+        ({"taps": "bridge"}, {"front_end": "bridge:51"}, None),
+        ({"taps": "unequal"}, {"gains": "none"}, None),
+    ],
+)
+def test_grc_shows_a_mismatch_before_the_run(platform, simulator, analyzer, complaint):
+    errors = "".join(simulator_with_analyzer(platform, simulator, analyzer).get_error_messages())
+    assert complaint in errors if complaint else not errors
+    assert "did not evaluate" not in errors
+
+
+def test_grc_counts_the_channels_of_a_calibration_file(platform, tmp_path):
+    for front_end, valid in ("bridge", True), ("probe-line:3", False):
+        Calibration.from_front_end(front_end).save(path := tmp_path / f"{valid}.json")
+        gains = {"gains": "file", "calibration": path}
+        assert simulator_with_analyzer(platform, {}, gains).is_valid() == valid
+
+
+def raw_file(drawing):
+    drawing.wire("analyzer", dropped(drawing, "file_sink", corrected=False), first=4)
+
+
+def calibrator(drawing):
+    demodulator, block = dropped(drawing, "if_demodulator"), dropped(drawing, "calibrator")
+    drawing.wire("source", demodulator, 2)
+    drawing.wire(demodulator, block, 3)
+    drawing.wires.append([block, "calibration", "analyzer", "calibration"])
+
+
+@pytest.mark.parametrize(
+    ("simulator", "analyzer", "wires", "also"),
+    [
+        ({}, {"channels": 4, "gains": "none"}, 4, lambda drawing: None),
+        ({"channels": 2}, {}, 2, raw_file),
+        ({"channels": 2}, {}, 2, calibrator),
+    ],
+)
+def test_files_that_leave_the_taps_out_keep_unequal_ones(
+    platform, simulator, analyzer, wires, also
+):
+    flowgraph = simulator_with_analyzer(platform, simulator, analyzer, wires, also)
+    assert flowgraph.get_error_messages() == []
+    code = flowgraph.get_block("source").templates.render("make")
+    assert re.search(rf"Multiport\(\s+{wires},", code) and "else 'unequal'" in code
+
+
+def test_default_taps_fit_the_analyzer_before_it_is_calibrated(platform):
+    flowgraph = simulator_with_analyzer(platform, {}, {}, also=calibrator)
+    assert "else 'coupler'" in flowgraph.get_block("source").templates.render("make")
+
+
+def test_the_taps_are_followed_through_virtual_wires(platform):
+    drawing = Drawing()
+    source, analyzer = dropped(drawing, "simulated_multiport"), dropped(drawing, "analyzer")
+    for tap in "01":
+        drawing.wires.append([source, tap, drawing.stock("virtual_sink", stream_id=tap), "0"])
+        drawing.wires.append([drawing.stock("virtual_source", stream_id=tap), "0", analyzer, tap])
+    code = drawing.loaded_by(platform).get_block(source).templates.render("make")
+    assert "else 'coupler'" in code
