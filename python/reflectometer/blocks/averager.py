@@ -3,29 +3,33 @@
 import numpy as np
 
 from reflectometer.blocks.base import setter
-from reflectometer.blocks.point_outputs import POINT_SIGNATURE, RECORDS, PointOutputs
+from reflectometer.blocks.point_outputs import POINT_SIGNATURE, PointOutputs
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.blocks.streams import POINTS, as_records
 from reflectometer.estimation.solve import averaging
 
 
 class Averager(Shell):
-    """Averages rho over `count` points, or over `count` sweeps. Outputs are as in Reflection."""
+    """Averages rho, leaving out flagged points and outliers.
+
+    Input: `points`. Outputs: as in Reflection.
+
+    Args:
+        count: How many points, or sweeps, make one.
+
+    Example:
+        flowgraph.connect((analyzer, 4), Averager(10), rho_sink)
+    """
 
     def __init__(self, count: int) -> None:
-        super().__init__(_AveragerKernel(count), messages_out=[RECORDS])
+        self._averager = averaging.PointAverager(count)
+        kernel = Kernel("Averager", [POINTS], POINT_SIGNATURE, self._average)
+        self._outputs = PointOutputs(kernel)
+        super().__init__(kernel)
 
     @setter
     def set_count(self, count: int) -> None:
-        self._kernel.averager = averaging.PointAverager(count)
+        self._averager = averaging.PointAverager(count)
 
-
-class _AveragerKernel(Kernel):
-    def __init__(self, count: int) -> None:
-        self.averager = averaging.PointAverager(count)
-        super().__init__("Averager", [POINTS], POINT_SIGNATURE)
-        self._outputs = PointOutputs(self)
-
-    def convert(self, inputs: list[np.ndarray]) -> int:
-        self._outputs.emit(self.averager.process(as_records(inputs[0])))
-        return len(inputs[0])
+    def _average(self, inputs: list[np.ndarray]) -> None:
+        self._outputs.emit(self._averager.process(as_records(inputs[0])))

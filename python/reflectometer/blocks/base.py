@@ -11,10 +11,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pmt
 from gnuradio import gr
+from numpy.typing import DTypeLike
 
 from reflectometer.blocks.messages import from_pmt, to_pmt
 from reflectometer.core.errors import ReflectometerError
 
+Signature = Sequence[DTypeLike]  # the item type of each port
 WORK_DONE = -1
 log = logging.getLogger("reflectometer")
 
@@ -35,7 +37,7 @@ def setter(method: Callable[..., None]) -> Callable[..., None]:
     """Mark a live setter. A bad value raises, except under Qt, where that ends the program."""
 
     @functools.wraps(method)
-    def guarded(block: Any, *args: Any, **options: Any) -> None:
+    def guarded(block: gr.basic_block, *args: object, **options: object) -> None:
         try:
             method(block, *args, **options)
         except ReflectometerError as error:
@@ -50,33 +52,38 @@ def setter(method: Callable[..., None]) -> Callable[..., None]:
 class Block(gr.basic_block):
     """Subclasses override `step`, `open` and `close` in place of general_work, start and stop.
 
-    An exception in any of them ends the block and is kept in `failure`. `step` and message
-    handlers run under `mutex`; setters, which run on the caller's thread, take it too.
+    An exception in any of them is logged once and kept in `failure`. A block with outputs then
+    ends. A sink discards its input instead: GNU Radio would go on waiting for it to read, and so
+    stall every other reader of the stream.
+
+    `step` and message handlers run under `mutex`; setters, on the caller's thread, take it too.
     """
 
-    _forgotten: ClassVar[list["Block"]] = []
+    _unreferenced: ClassVar[list["Block"]] = []
 
-    def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
-        self._free_forgotten_buffers()
+    def __init__(self, name: str, in_sig: Signature = (), out_sig: Signature = ()) -> None:
+        self._free_unused_buffers()
         super().__init__(name, list(in_sig), list(out_sig))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.mutex = threading.RLock()
         self.failure: Exception | None = None
-        self.companions: list[Any] = []  # stock blocks that share this one's buffers and its life
+        self.null_sinks: list[gr.basic_block] = []  # on this block's streams; freed with it
+        self.message_inputs: list[str] = []
+        self.message_outputs: list[str] = []
         self._stopped = False
 
     def __del__(self) -> None:
         # GNU Radio crashes on a block that has been collected, and may still hold this one.
         if "_stopped" in vars(self):
-            self._forgotten.append(self)
+            self._unreferenced.append(self)
 
     @classmethod
-    def _free_forgotten_buffers(cls) -> None:
-        """Leave only the husks of blocks that have run. A new start would allocate again."""
-        for block in cls._forgotten:
+    def _free_unused_buffers(cls) -> None:
+        """Free the buffers of stopped blocks that nobody holds. A new start allocates again."""
+        for block in cls._unreferenced:
             if block._stopped:
                 block._stopped = False
-                for each in (block, *block.companions):
+                for each in (block, *block.null_sinks):
                     each.set_detail(None)
 
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
@@ -103,8 +110,13 @@ class Block(gr.basic_block):
         )
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        made = self._guarded(self.step, inputs, outputs) if self.failure is None else None
-        return WORK_DONE if made is None else made
+        if self.failure is None:
+            made = self._guarded(self.step, inputs, outputs)
+            if made is not None:
+                return made
+        elif inputs and not outputs:
+            self.consume_each(min(map(len, inputs)))
+        return 0 if inputs and not outputs else WORK_DONE
 
     def start(self) -> bool:
         self.failure, self._stopped = None, False
@@ -116,15 +128,16 @@ class Block(gr.basic_block):
         self._stopped = True
         return True
 
-    def _guarded(self, action: Callable[..., Any], *args: Any) -> Any:
+    def _guarded(self, action: Callable[..., int | None], *args: object) -> int | None:
         try:
             with self.mutex:
                 return action(*args)
         except Exception as error:
+            if self.failure is None:
+                expected = isinstance(error, ReflectometerError | OSError)
+                log.error("%s stopped: %s", self.name(), error, exc_info=not expected)
             self.failure = self.failure or error
             failures.append(error)
-            expected = isinstance(error, ReflectometerError | OSError)
-            log.error("%s stopped: %s", self.name(), error, exc_info=not expected)
             return None
 
     def message_input(self, port: str, handler: Callable[[Any], None]) -> None:
@@ -140,14 +153,16 @@ class Block(gr.basic_block):
         # GNU Radio looks a handler up on the block, by its name.
         receive.__name__ = f"_receive_{port}"
         setattr(self, receive.__name__, receive)
+        self.message_inputs.append(port)
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), receive)
 
     def message_output(self, port: str) -> None:
+        self.message_outputs.append(port)
         self.message_port_register_out(pmt.intern(port))
 
     def has_listeners(self, port: str) -> bool:
         return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
 
-    def send(self, port: str, value: Any) -> None:
+    def send(self, port: str, value: object) -> None:
         self.message_port_pub(pmt.intern(port), to_pmt(value))

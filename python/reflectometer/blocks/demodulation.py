@@ -3,37 +3,28 @@
 import gc
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks
 
-from reflectometer.blocks.base import setter
+from reflectometer.blocks.base import Signature, setter
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
 from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.settings import SignalSettings
 
-# Upstream, over all channels: a call's fixed cost is worth a million samples. A recording gets
-# less, so that a long one takes hardly more memory than a short one.
+# Size of the input buffers, over all channels. A Python call costs as much as a million samples, so
+# they are large. A recording gets less, so that a long one takes hardly more memory than a short.
 _BUFFER_BYTES, _RECORDING_BUFFER_BYTES = 2**26, 2**23
 _BUFFER_WINDOWS = 2**15  # More in one call gain nothing.
-_SURE_TO_FIT = 512  # samples that any buffer holds; asking for more could end the flowgraph
-_PACE = 0.004  # seconds from one call to the next, unless the buffer is filling up
-_SILENCE = 0.5  # seconds without samples, after which a live input counts as ended
-
-
-class Timing(NamedTuple):
-    """Where a stream lies in frequency and time, and whether its start may be held back."""
-
-    frequency_hz: float | None
-    start_time: float | None
-    first_sample: int
-    look_ahead: bool
+_MIN_BUFFER = 512  # samples that any buffer holds; asking for more could end the flowgraph
+_CALL_INTERVAL_S = 0.004  # from one call to the next, unless the buffer is filling up
+_INPUT_TIMEOUT_S = 0.5  # without samples, after which a live input counts as ended
 
 
 class DemodulatingKernel(Kernel):
@@ -42,15 +33,22 @@ class DemodulatingKernel(Kernel):
     _buffers_left = False  # whether an earlier kernel may have left full buffers behind
 
     def __init__(
-        self, name: str, out_sig: Sequence[Any], settings: SignalSettings, timing: Timing
+        self,
+        name: str,
+        out_sig: Signature,
+        settings: SignalSettings,
+        deliver: Callable[[Phasors], None],
+        frequency_hz: float | None,
+        start_time: float | None,
+        first_sample: int,
+        look_ahead: bool,
     ) -> None:
-        frequency_hz, start_time, first_sample, look_ahead = timing
-        if DemodulatingKernel._buffers_left:  # The collector cannot see how large they are.
+        if DemodulatingKernel._buffers_left:  # Python's garbage collector cannot see their size.
             DemodulatingKernel._buffers_left = False
             gc.collect()
         self._demodulator = Demodulator(settings, look_ahead=look_ahead, first_sample=first_sample)
         self.frequency_hz = checked_frequency(frequency_hz)
-        self._start_time, self._look_ahead = start_time, look_ahead
+        self._start_time, self._look_ahead, self._deliver = start_time, look_ahead, deliver
         super().__init__(name, [settings.sample_type] * settings.channels, out_sig)
         sample_size = np.dtype(settings.sample_type).itemsize
         room = _RECORDING_BUFFER_BYTES if look_ahead else _BUFFER_BYTES
@@ -59,35 +57,29 @@ class DemodulatingKernel(Kernel):
         # A small rate makes GNU Radio enlarge the upstream buffers, without holding samples back.
         self.set_relative_rate(1, self._half_buffer)
         # A Python block is not told that its input has ended, but it can ask another reader. That
-        # costs a third of the speed, so only recordings get one.
-        self.end_marker = blocks.null_sink(sample_size) if look_ahead else None
+        # costs a third of the speed, so only recordings get this null sink.
+        self.end_detector = blocks.null_sink(sample_size) if look_ahead else None
         self._last_input = -math.inf
-        self._next_settings: SignalSettings | None = None
+        self.settings = settings  # A change applies from the next samples.
         self.message_input("frequency", self._on_frequency)
 
-    def deliver(self, phasors: Phasors) -> None:
-        raise NotImplementedError
-
-    @property
-    def settings(self) -> SignalSettings:
-        return self._next_settings or self._demodulator.settings
-
     def change(self, **changes: Any) -> None:
+        """Replace fields of the `SignalSettings`."""
         with self.mutex:
             settings = replace(self.settings, **changes)
             Demodulator(settings)  # Refuse on the caller's thread, where it can be caught.
-            self._next_settings = settings
+            self.settings = settings
 
     def close(self) -> None:
         DemodulatingKernel._buffers_left |= self.nitems_read(0) > self._half_buffer
 
     def wanted(self) -> int:
         # While windows are held back, keep being called, to notice the end of the input.
-        return 0 if self._demodulator.holding else min(self._demodulator.missing, _SURE_TO_FIT)
+        return 0 if self._demodulator.holding else min(self._demodulator.missing, _MIN_BUFFER)
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         count = min(map(len, inputs))
-        early = self._last_input + _PACE - time.monotonic()
+        early = self._last_input + _CALL_INTERVAL_S - time.monotonic()
         if count < self._half_buffer and early > 0 and not self.backlog:
             time.sleep(early)  # Outside the mutex, so that setters need not wait.
             return 0
@@ -96,43 +88,43 @@ class DemodulatingKernel(Kernel):
         return super().general_work(inputs, outputs)
 
     def convert(self, inputs: list[np.ndarray]) -> int:
-        if self._next_settings not in (None, self._demodulator.settings):
-            self._restart(self.settings)
+        if self.settings != self._demodulator.settings:
+            self._restart()
         demodulator, count = self._demodulator, len(inputs[0])
         if not count:
             if self._input_has_ended():
-                self._label(demodulator.flush())
+                self._stamp_and_deliver(demodulator.flush())
             else:
-                time.sleep(_PACE)
+                time.sleep(_CALL_INTERVAL_S)
             return 0
         if count >= demodulator.missing:  # Leave a partial window where it is: no copy is needed.
             count -= (count - demodulator.missing) % demodulator.settings.window
-        self._label(demodulator.process([samples[:count] for samples in inputs]))
+        self._stamp_and_deliver(demodulator.process([samples[:count] for samples in inputs]))
         return count
 
     def _input_has_ended(self) -> bool:
-        if self.end_marker is None:
-            return time.monotonic() > self._last_input + _SILENCE
-        marker = self.end_marker.detail()
+        if self.end_detector is None:
+            return time.monotonic() > self._last_input + _INPUT_TIMEOUT_S
+        marker = self.end_detector.detail()
         return bool(marker.done() and marker.nitems_read(0) <= self.nitems_read(0))
 
-    def _restart(self, settings: SignalSettings) -> None:
-        old = self._demodulator
-        self._label(old.flush())
+    def _restart(self) -> None:
+        old, settings = self._demodulator, self.settings
+        self._stamp_and_deliver(old.flush())
         sample = old.sample + old.settings.window - old.missing
         if self._start_time is not None:
             self._start_time += sample / old.settings.sample_rate - sample / settings.sample_rate
         self._demodulator = Demodulator(settings, look_ahead=self._look_ahead, first_sample=sample)
 
-    def _label(self, batches: list[Phasors]) -> None:
+    def _stamp_and_deliver(self, batches: list[Phasors]) -> None:
         rate = self._demodulator.settings.sample_rate
         for batch in batches:
             batch.metadata["frequency_hz"] = self.frequency_hz
             if self._start_time is not None:
                 batch.metadata["time"] = self._start_time + batch.metadata["sample"] / rate
-            self.deliver(batch)
+            self._deliver(batch)
 
-    def _on_frequency(self, message: Any) -> None:
+    def _on_frequency(self, message: object) -> None:
         if isinstance(message, dict):
             message = message.get("frequency_hz", message.get("freq"))
         if message is None:
@@ -140,10 +132,10 @@ class DemodulatingKernel(Kernel):
         self.frequency_hz = checked_frequency(message)
 
 
-def checked_frequency(frequency_hz: float | None) -> float:
+def checked_frequency(frequency_hz: object) -> float:
     if frequency_hz is None:
         return math.nan
-    if not (isinstance(frequency_hz, Real) and 0 <= frequency_hz < math.inf):
+    if not (isinstance(frequency_hz, Real) and 0 <= float(frequency_hz) < math.inf):
         raise ReflectometerError(f"the frequency must be 0 Hz or more, not {frequency_hz!r:.40}")
     return float(frequency_hz)
 
@@ -151,17 +143,14 @@ def checked_frequency(frequency_hz: float | None) -> float:
 class DemodulatingShell(Shell):
     """A new signal setting takes effect with the next samples, and starts a new window."""
 
-    def __init__(
-        self,
-        kernel: DemodulatingKernel,
-        messages_in: Sequence[str] = (),
-        messages_out: Sequence[str] = (),
-    ) -> None:
-        super().__init__(kernel, ["frequency", *messages_in], messages_out)
-        if kernel.end_marker is not None:
-            kernel.companions.append(kernel.end_marker)
+    _kernel: DemodulatingKernel
+
+    def __init__(self, kernel: DemodulatingKernel) -> None:
+        super().__init__(kernel)
+        if kernel.end_detector is not None:
+            kernel.null_sinks.append(kernel.end_detector)
             for port in range(kernel.settings.channels):
-                self.connect((self, port), (kernel.end_marker, port))
+                self.connect((self, port), (kernel.end_detector, port))
 
     @setter
     def set_sample_rate(self, sample_rate: float) -> None:

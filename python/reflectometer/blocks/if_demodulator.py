@@ -1,6 +1,6 @@
 """IF Demodulator: samples in, one phasor a channel out."""
 
-from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell, Timing
+from reflectometer.blocks.demodulation import DemodulatingKernel, DemodulatingShell
 from reflectometer.blocks.streams import pack_phasors, phasor_signature
 from reflectometer.core.phasors import Phasors
 from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
@@ -9,9 +9,27 @@ from reflectometer.estimation.settings import CLIP_LEVEL, SignalSettings
 class IfDemodulator(DemodulatingShell):
     """Fits the IF tone in each channel by least squares.
 
-    Inputs: one stream a channel. Outputs, each optional: one phasor a channel, then `details`.
-    `if_hz=None` finds the tone. `start_time` is the Unix time of sample 0, and `first_sample` the
-    index of the first sample to arrive.
+    Inputs: one stream a channel, and the message port `frequency`.
+    Outputs, each optional: one phasor a channel, with full scale 1, then `details`.
+
+    Args:
+        channels: The number of inputs, all sampled on one clock.
+        sample_rate: In Hz.
+        if_hz: The tone's frequency in Hz, or None to find it. Negative only with complex input.
+        window: Samples in each fit, from 4 to 2**24.
+        complex_input: Whether the samples are IQ.
+        harmonics: The highest harmonic to fit. None fits those that the window resolves.
+        track: Whether to follow the tone as it drifts.
+        bare: Fit only the tone, with no DC, image, harmonic or hum terms.
+        clip_level: The fraction of full scale that flags a window as clipped. 0 never flags.
+        frequency_hz: The frequency at the load, which labels the points and selects the gains.
+        start_time: The Unix time of sample 0 in seconds, if points should carry a time.
+        first_sample: The index of the first sample to arrive.
+        look_ahead: Hold back the first quarter second, to improve a recording's first points.
+
+    Example:
+        demodulator = IfDemodulator(1, 48e3, 1e3, 480)
+        flowgraph.connect(source, demodulator, phasor_sink)
     """
 
     def __init__(
@@ -35,10 +53,8 @@ class IfDemodulator(DemodulatingShell):
             channels, sample_rate, if_hz, window, complex_input, harmonics, track, bare, clip_level
         )
         ports = phasor_signature(settings.channels)
-        timing = Timing(frequency_hz, start_time, first_sample, look_ahead)
-        super().__init__(_PhasorKernel("IF Demodulator", ports, settings, timing))
+        timing = frequency_hz, start_time, first_sample, look_ahead
+        super().__init__(DemodulatingKernel("IF Demodulator", ports, settings, self._emit, *timing))
 
-
-class _PhasorKernel(DemodulatingKernel):
-    def deliver(self, phasors: Phasors) -> None:
-        self.emit(pack_phasors(phasors))
+    def _emit(self, phasors: Phasors) -> None:
+        self._kernel.emit(pack_phasors(phasors))

@@ -5,9 +5,18 @@ from reflectometer.gui.readout import ReadoutWidget
 
 
 class Readout(Display):
-    """Shows the newest point, or a sweep's lowest VSWR. `qwidget()` is the readout.
+    """Shows the newest of the `points`, or a sweep's lowest VSWR.
 
-    It tells when points stop coming, and of the loss that a subscriber's `status` reports.
+    It tells when points stop coming, and how many were lost if a ZmqSubscriber's `status` is
+    connected to its own.
+
+    Args:
+        title: Shown at the top.
+
+    Example:
+        display = Readout(title="Dipole")
+        flowgraph.connect((analyzer, 4), display)
+        display.qwidget().show()
     """
 
     def __init__(self, *, title: str = "") -> None:

@@ -15,10 +15,24 @@ _CHUNK = 2**17  # samples over all channels: few Python calls, yet small enough 
 
 
 class RecordingSource(Block):
-    """One output a channel, with full scale 1, as fast as the file can be read.
+    """Plays a recording as fast as it can be read: one output a channel, with full scale 1.
 
-    The keywords from `sample_rate` on are `open_recording`'s. `recording` tells what the file
-    holds. `complex_output`, if given, is checked against it.
+    The attribute `recording` tells what the file holds.
+
+    Args:
+        path: A WAV, SigMF or raw file, several whose channels are joined, or an open `Recording`.
+        skip: Samples to leave out at the start.
+        repeat: Whether to start again at the end.
+        complex_output: Whether the outputs are complex. None follows the file.
+        sample_rate: In Hz, for a file that does not state it.
+        channels: How many a raw file interleaves.
+        sample_format: The type of a raw file's samples.
+        iq: Take pairs of real channels as I and Q.
+        use_channels: The channels to put out, counted from 0. None takes all.
+
+    Example:
+        source = RecordingSource("bridge.wav", skip=4800)
+        flowgraph.connect((source, 0), (analyzer, 0))
     """
 
     def __init__(
@@ -70,7 +84,7 @@ class RecordingSource(Block):
             self._chunks, self._waiting, self._position = None, [], self._skip
 
     def close(self) -> None:
-        if self.recording.total_samples is not None:  # A pipe cannot be taken up again.
+        if self.recording.total_samples is not None:  # A pipe cannot be reopened.
             self._chunks, self._waiting = None, []
 
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:

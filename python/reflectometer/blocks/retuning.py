@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import pmt
 
@@ -10,7 +9,7 @@ from reflectometer.core.errors import ReflectometerError
 
 RETUNE_TAG = pmt.intern("tx_freq")
 
-RETUNE_MESSAGES: dict[str, Callable[[float], Any]] = {
+RETUNE_MESSAGES: dict[str, Callable[[float], object]] = {
     "soapy": lambda hz: {"freq": float(hz)},  # port `cmd`; with no `chan`, all channels
     "uhd": lambda hz: {"freq": float(hz)},  # port `command`
     "iio": lambda hz: {"frequency": str(round(hz))},  # the Attribute Sink takes only strings
@@ -18,7 +17,7 @@ RETUNE_MESSAGES: dict[str, Callable[[float], Any]] = {
 }
 
 
-def retune_frequency(message: Any) -> float:
+def retune_frequency(message: object) -> float:
     """Return the frequency in a message of any of these forms, or in a bare number."""
     value = message.get("freq", message.get("frequency")) if isinstance(message, dict) else message
     if not (isinstance(value, int | float | str) and math.isfinite(float(value))):

@@ -7,7 +7,18 @@ from reflectometer.plotting.history import DEFAULT_LENGTH
 
 
 class SmithChart(Display):
-    """Shows the latest sweep, or else the last `history` points. `qwidget()` is the chart."""
+    """Shows the latest sweep of `points` on a Smith chart, or else the latest points.
+
+    Args:
+        title: Shown at the top.
+        vswr_circle: The VSWR at which a circle is drawn.
+        history: How many points to keep, where they are not of a sweep.
+
+    Example:
+        display = SmithChart(vswr_circle=1.5)
+        flowgraph.connect((analyzer, 4), display)
+        display.qwidget().show()
+    """
 
     def __init__(
         self, *, title: str = "", vswr_circle: float = VSWR_LIMIT, history: int = DEFAULT_LENGTH

@@ -1,31 +1,42 @@
-"""The shape that the measuring blocks share: a Python kernel inside a hierarchical shell."""
+"""The form of the measuring blocks: a Python block, `Kernel`, in a hierarchical one, `Shell`."""
 
 from collections import deque
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from reflectometer.blocks.base import Block
+from reflectometer.blocks.base import Block, Signature
 
 _CHUNK = 2**14  # items that an output buffer should hold, since every Python call is costly
-_MOST_BYTES = 2**22
+_MAX_BYTES = 2**22
 
 
 class Kernel(Block):
-    """A block that makes any number of items from its input. Subclasses override `convert`."""
+    """A block that makes any number of items from its input.
 
-    def __init__(self, name: str, in_sig: Sequence[Any], out_sig: Sequence[Any]) -> None:
+    Give `process`, which passes the results of all its input to `emit`, or override `convert`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        in_sig: Signature,
+        out_sig: Signature,
+        process: Callable[[list[np.ndarray]], None] | None = None,
+    ) -> None:
         super().__init__(name, in_sig, out_sig)
+        self._process = process
         self._queue: deque[Sequence[np.ndarray]] = deque()
         largest = max(np.dtype(item).itemsize for item in out_sig)
         for port in range(len(out_sig)):  # The form without a port writes to standard output.
-            self.set_min_output_buffer(port, 2 * min(_CHUNK, _MOST_BYTES // largest))
+            self.set_min_output_buffer(port, 2 * min(_CHUNK, _MAX_BYTES // largest))
 
     def convert(self, inputs: list[np.ndarray]) -> int:
         """Pass results to `emit`, and return how many of the equally long inputs were used."""
-        raise NotImplementedError
+        assert self._process is not None
+        self._process(inputs)
+        return len(inputs[0])
 
     def emit(self, outputs: Sequence[np.ndarray]) -> None:
         """Queue one array for each output."""
@@ -52,7 +63,7 @@ class Kernel(Block):
 
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not self._queue:
-            count = min(map(len, inputs))
+            count = min(map(len, inputs), default=0)
             self.consume_each(self.convert([items[:count] for items in inputs]))
         made, room = 0, len(outputs[0])
         while self._queue and made < room:
@@ -67,22 +78,20 @@ class Kernel(Block):
 
 
 class Shell(gr.hier_block2):
-    """Shows a block's ports, but lets any of its outputs stay unconnected."""
+    """Has its kernel's ports, but any of the outputs may stay unconnected."""
 
-    def __init__(
-        self, kernel: Block, messages_in: Sequence[str] = (), messages_out: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel.name(), kernel.input_signature(), kernel.output_signature())
-        self._kernel: Any = kernel
+        self._kernel = kernel
         for port, _ in enumerate(kernel.in_sig()):
             self.connect((self, port), (kernel, port))
         for port, item in enumerate(kernel.out_sig()):
             self.connect((kernel, port), (self, port))
-            kernel.companions.append(blocks.null_sink(item.itemsize))
-            self.connect((kernel, port), kernel.companions[-1])
-        for name in messages_in:
+            kernel.null_sinks.append(blocks.null_sink(item.itemsize))
+            self.connect((kernel, port), kernel.null_sinks[-1])
+        for name in kernel.message_inputs:
             self.message_port_register_hier_in(name)
             self.msg_connect(self, name, kernel, name)
-        for name in messages_out:
+        for name in kernel.message_outputs:
             self.message_port_register_hier_out(name)
             self.msg_connect(kernel, name, self, name)

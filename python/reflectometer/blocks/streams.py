@@ -1,14 +1,14 @@
 """The structured streams, which GRC shows as byte vectors.
 
 `points` carries one `POINT` an item. `details` runs beside a block's complex outputs, with their
-covariance and flags. Its layout is private, and its size a power of two, as GNU Radio likes.
+covariance and flags. Its layout is private, and its size a power of two, which keeps buffers small.
 """
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from reflectometer.core.phasors import GUARDS, Phasors, derotate, runs
 from reflectometer.core.points import POINT
@@ -27,8 +27,8 @@ def as_records(items: np.ndarray, dtype: np.dtype = POINT) -> np.ndarray:
     return items.copy().view(dtype).reshape(-1)
 
 
-def _details(size: int, values: int, **fields: Any) -> np.dtype:
-    # The values ride along in double precision, since complex64 would cost accuracy.
+def _details(size: int, values: int, **fields: DTypeLike) -> np.dtype:
+    # The values are repeated here in double precision, since complex64 would cost accuracy.
     fields = {"metadata": POINT, "turns": "f8", "values": ("c16", (values,)), **fields}
     return np.dtype({"names": list(fields), "formats": list(fields.values()), "itemsize": size})
 
@@ -46,11 +46,11 @@ def _phasor_details(channels: int) -> np.dtype:
 
 
 _WAVE_DETAILS = _details(512, 2, cov=("f8", (4, 4)), error_cov=("f4", (6, 6)))
-WAVE_SIGNATURE = [np.complex64, np.complex64, (np.uint8, _WAVE_DETAILS.itemsize)]
+WAVE_SIGNATURE: list[DTypeLike] = [np.complex64, np.complex64, (np.uint8, _WAVE_DETAILS.itemsize)]
 
 
-def phasor_signature(channels: int) -> list[Any]:
-    return [np.complex64] * channels + [(np.uint8, _phasor_details(channels).itemsize)]
+def phasor_signature(channels: int) -> list[DTypeLike]:
+    return [*[np.complex64] * channels, (np.uint8, _phasor_details(channels).itemsize)]
 
 
 def pack_phasors(phasors: Phasors) -> list[np.ndarray]:

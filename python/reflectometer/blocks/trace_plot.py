@@ -8,7 +8,18 @@ from reflectometer.plotting.traces import check_quantity
 
 
 class TracePlot(Display):
-    """`quantity` is vswr, return_loss, impedance, magnitude or phase. `qwidget()` is the plot."""
+    """Plots one quantity of the `points` against frequency or time.
+
+    Args:
+        quantity: vswr, return_loss (dB), impedance (ohms), magnitude or phase (degrees).
+        title: Shown at the top.
+        history: How many points to keep, where they are not of a sweep.
+
+    Example:
+        display = TracePlot("return_loss")
+        flowgraph.connect((analyzer, 4), display)
+        display.qwidget().show()
+    """
 
     def __init__(
         self, quantity: str = "vswr", *, title: str = "", history: int = DEFAULT_LENGTH

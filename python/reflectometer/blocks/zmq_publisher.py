@@ -15,15 +15,25 @@ from reflectometer.streaming.endpoints import DEFAULT_ENDPOINT, full_endpoint
 from reflectometer.streaming.publisher import Publisher
 from reflectometer.streaming.wire import check_name
 
-# A stop may be only a lock, so a stopped block keeps its subscribers until its port is wanted.
+# GNU Radio also stops blocks for lock(), so a stopped one stays bound until another needs its port.
 _stopped: dict[str, "ZmqPublisher"] = {}
 
 
 class ZmqPublisher(Block):
-    """Takes the `points` stream. The keywords are those of `streaming.Publisher`.
+    """Publishes the `points` stream over ZeroMQ.
 
-    With `wait_subscribers` nothing is consumed until so many have subscribed, and the publisher
-    is patient, which suits a recording. `endpoint` tells the port that `*` became.
+    Args:
+        endpoint: Where to bind. The attribute `endpoint` tells the port that `*` became.
+        name: The instrument's, in each topic and record.
+        wait_subscribers: Hold the stream until so many have subscribed, and then wait for slow
+            ones instead of dropping points. This suits a recording.
+        batch: Send binary batches, for high point rates.
+        connect: Connect to the endpoint instead of binding it.
+        key: The publisher's secret key file, to encrypt with CURVE.
+        allow: The public keys of the only subscribers to admit. Needs `key`.
+
+    Example:
+        flowgraph.connect((analyzer, 4), ZmqPublisher("tcp://127.0.0.1:5555", name="mast"))
     """
 
     def __init__(

@@ -45,7 +45,8 @@ def touchstone_text(points: np.ndarray, name: str, state: str, measured: int) ->
 def check_frequencies(points: np.ndarray) -> None:
     if not np.all(points["frequency_hz"] >= 0):
         raise ReflectometerError(
-            "Touchstone needs every point's frequency: give --frequency, or write .csv or .jsonl"
+            "Touchstone needs every point's frequency, and these have none: "
+            "set the frequency that they are measured at, or write .csv or .jsonl"
         )
 
 
