@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer.blocks.base import WORK_DONE, Block, setter
+from reflectometer.blocks.base import WORK_DONE, setter
+from reflectometer.blocks.stage import Kernel
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import whole_number
 from reflectometer.formats.recordings import Recording, open_recording
@@ -14,7 +15,7 @@ from reflectometer.formats.recordings.recording import Chunks
 _CHUNK = 2**17  # samples over all channels: few Python calls, yet small enough for the cache
 
 
-class RecordingSource(Block):
+class RecordingSource(Kernel):
     """Plays a recording as fast as it can be read: one output a channel, with full scale 1.
 
     The attribute `recording` tells what the file holds.
@@ -65,7 +66,6 @@ class RecordingSource(Block):
         self._repeat = repeat
         self._size = max(_CHUNK // recording.channels, 2**14)
         self._chunks: Chunks | None = None
-        self._waiting: list[np.ndarray] = []
         kind = np.complex64 if recording.complex_input else np.float32
         super().__init__("Recording Source", (), [kind] * recording.channels)
         for port in range(recording.channels):
@@ -81,24 +81,21 @@ class RecordingSource(Block):
         """Go to this sample now, and at each repeat."""
         with self.mutex:
             self._skip = whole_number(skip, "the samples to skip", 0, 2**62)
-            self._chunks, self._waiting, self._position = None, [], self._skip
+            self._chunks, self._position = None, self._skip
+            self._queue.clear()
 
     def close(self) -> None:
         if self.recording.total_samples is not None:  # A pipe cannot be reopened.
-            self._chunks, self._waiting = None, []
+            self._chunks = None
 
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if not (self._waiting and len(self._waiting[0])):
+        while not self._queue:
             self._chunks = self._chunks or self.recording.chunks(self._position, self._size)
-            self._waiting = next(self._chunks, [])
-        if not self._waiting:
-            if not (self._repeat and self.recording.total_samples and self._position > self._skip):
+            if chunk := next(self._chunks, []):
+                self._position += len(chunk[0])
+                self.emit(chunk)
+            elif self._repeat and self.recording.total_samples and self._position > self._skip:
+                self.set_skip(self._skip)
+            else:
                 return WORK_DONE
-            self.set_skip(self._skip)
-            return self.step(inputs, outputs)
-        count = min(len(self._waiting[0]), *map(len, outputs))
-        for output, channel in zip(outputs, self._waiting, strict=True):
-            output[:count] = channel[:count]
-        self._waiting = [channel[count:] for channel in self._waiting]
-        self._position += count
-        return count
+        return super().step(inputs, outputs)
