@@ -6,13 +6,11 @@ between neighbours.
 """
 
 import os
-import sys
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import disturbances, noisy_streams, noisy_sweeps
 from support.signals import RHO, Bench, coverage, distance2
 

@@ -17,9 +17,9 @@ from analyzer import RATE, RHO, Case
 from gnuradio import gr
 
 from reflectometer.blocks import Analyzer, ZmqPublisher
-from reflectometer.blocks.callback_sink import CallbackSink
-from reflectometer.blocks.running import run
 from reflectometer.blocks.streams import POINTS, as_records
+from support.callback_sink import CallbackSink
+from support.running import run
 
 CHANNELS, WINDOW, STAGES = 2, 4096, 10
 

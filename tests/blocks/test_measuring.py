@@ -14,9 +14,9 @@ from gnuradio import blocks, gr
 from reflectometer import Calibration, ReflectometerError
 from reflectometer.blocks import Analyzer, Averager, IfDemodulator, MultiportSolver, Reflection
 from reflectometer.blocks.messages import from_pmt, to_pmt
-from reflectometer.blocks.running import run
 from reflectometer.core.points import POINT
 from reflectometer.estimation.solve.solver import Solver
+from support.running import run
 from support.signals import COUPLER, FOUR_TAPS, RHO, Bench, random_taps
 
 

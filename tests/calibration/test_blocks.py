@@ -14,13 +14,13 @@ from gnuradio import blocks, gr
 from reflectometer import Calibration, ReflectometerError, Result
 from reflectometer.blocks import Calibrator, FileSink, IfDemodulator, MultiportSolver, Reflection
 from reflectometer.blocks.base import Block
-from reflectometer.blocks.callback_sink import CallbackSink
 from reflectometer.blocks.messages import to_pmt
-from reflectometer.blocks.running import run
 from reflectometer.blocks.streams import POINTS, as_items, as_records, pack_phasors
 from reflectometer.calibration.capture import Capture
 from reflectometer.core.points import blank_points
+from support.callback_sink import CallbackSink
 from support.error_boxes import IDEAL, Taps
+from support.running import run
 from support.streaming import until
 
 GRID = np.arange(1, 6) * 1e6

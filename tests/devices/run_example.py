@@ -8,10 +8,10 @@ from importlib import import_module
 import numpy as np
 from PyQt5.QtWidgets import QApplication
 
-from reflectometer.blocks.callback_sink import CallbackSink
-from reflectometer.blocks.running import run
 from reflectometer.blocks.streams import POINTS, as_records
 from reflectometer.formats.records import to_records
+from support.callback_sink import CallbackSink
+from support.running import run
 
 name, band, *parameters = sys.argv[1:]
 band = json.loads(band)

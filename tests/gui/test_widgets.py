@@ -9,12 +9,12 @@ from pytest import approx
 from reflectometer import ReflectometerError
 from reflectometer.blocks import ControlPanel, Readout, SmithChart, TracePlot
 from reflectometer.blocks.messages import to_pmt
-from reflectometer.blocks.running import run
 from reflectometer.blocks.streams import as_items
 from reflectometer.core.flags import Flag
 from reflectometer.gui.qt import Qt, QtGui, QtWidgets
 from reflectometer.plotting import colours
 from reflectometer.plotting.traces import TRACES
+from support.running import run
 from support.sweeps import antenna, points_of
 from support.window import click_plot, texts, wait_for_text, wait_until
 

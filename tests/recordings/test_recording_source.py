@@ -5,7 +5,7 @@ from gnuradio import blocks, gr
 
 from reflectometer import ReflectometerError
 from reflectometer.blocks import RecordingSource
-from reflectometer.blocks.running import run
+from support.running import run
 
 SAMPLES = np.random.default_rng(0).uniform(-0.9, 0.9, (150_001, 4)).astype(np.float32)
 

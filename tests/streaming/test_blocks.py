@@ -10,9 +10,9 @@ from gnuradio import blocks, gr
 from reflectometer import ReflectometerError
 from reflectometer.blocks import ZmqPublisher, ZmqSubscriber
 from reflectometer.blocks.messages import from_pmt
-from reflectometer.blocks.running import run
 from reflectometer.core.points import POINT
 from reflectometer.streaming import Publisher
+from support.running import run
 from support.streaming import (
     ANY_PORT,
     PATIENCE,

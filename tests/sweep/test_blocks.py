@@ -10,11 +10,11 @@ from gnuradio import blocks, gr
 from reflectometer import ReflectometerError
 from reflectometer.blocks import SimulatedMultiport, SweepController, SweepReceiver, streams
 from reflectometer.blocks.base import Block
-from reflectometer.blocks.callback_sink import CallbackSink
 from reflectometer.blocks.messages import to_pmt
-from reflectometer.blocks.running import run
 from reflectometer.core.phasors import join
 from reflectometer.estimation.solve.solver import measure
+from support.callback_sink import CallbackSink
+from support.running import run
 
 RATE = 48e3
 MALFORMED = [

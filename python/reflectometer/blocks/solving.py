@@ -5,12 +5,18 @@ from numpy.typing import ArrayLike
 from reflectometer.blocks.base import Block, setter
 from reflectometer.calibration.corrector import Corrector
 from reflectometer.calibration.solved import Calibration
+from reflectometer.core.setup import Setup
 from reflectometer.formats.calibration_file import as_calibration
 from reflectometer.formats.paths import PathLike
 
 
 class Solving(Corrector):
     """Also takes the path of a calibration, or the bytes that a Calibrator sends."""
+
+    def __init__(
+        self, calibration: Calibration | PathLike | bytes, drift: float, setup: Setup
+    ) -> None:
+        super().__init__(as_calibration(calibration), drift, setup)
 
     def calibrate(self, calibration: Calibration | PathLike | bytes) -> None:
         super().calibrate(as_calibration(calibration))
