@@ -24,7 +24,7 @@ COUPLER = "tone.wav --front-end coupler"
         (f"{COUPLER} --skip 5k", "0 samples after --skip"),
         (f"{COUPLER} --samples 10 --window 100", "--samples 10 is shorter"),
         (f"{COUPLER} --window 1e12", "from 4 to 16777216"),
-        (f"{COUPLER} --bandwidth 1e-9", "--bandwidth must be"),
+        (f"{COUPLER} --bandwidth 1e-9", "bandwidth must be"),
         (f"{COUPLER} --window 100 --bandwidth 10", "only one"),
         (f"{COUPLER} --drift-tolerance -1", "drift tolerance"),
         (f"{COUPLER} --out a.s1p", "--frequency"),

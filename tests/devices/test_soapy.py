@@ -1,6 +1,8 @@
 """gr-soapy's real source and sink, on the SDR in bench_driver.cpp."""
 
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -130,3 +132,34 @@ def test_a_sweep_stops_where_the_oscillator_does_not_follow(cli, bench):
 )
 def test_what_the_device_cannot_do_is_refused(cli, bench, more, arguments, message):
     assert message in cli("measure", bench.spec + more, *arguments, *RATIO, ok=False).stderr
+
+
+SCRIPT = """
+import sys
+from reflectometer import Calibration, Instrument, ReflectometerError
+
+spec, ratio = sys.argv[1], Calibration.from_front_end("coupler")
+for _ in range(2):
+    with Instrument(spec, ratio, bandwidth=1e3) as good, Instrument(spec + ",vanish=50") as bad:
+        try:
+            bad.sweep(7e6, 8e6)
+        except ReflectometerError as error:
+            print(error)
+        print(abs(good.measure(14e6).rho[0]), good.sweep(7e6, 7.1e6, 3).valid.all())
+"""
+
+
+def test_two_radios_are_open_at_once_fail_alone_and_open_again(bench):
+    bench.connect(0)  # What is left is the coupler's directivity.
+    script = SCRIPT.replace(
+        "for _", "import reflectometer.devices.flowgraph as f; f._PATIENCE_S = 0.5\nfor _"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", script, bench.spec], capture_output=True, text=True
+    )
+    lines = result.stdout.splitlines()
+    assert len(lines) == 4, result.stderr
+    assert all("stopped giving samples" in line for line in lines[::2])
+    for magnitude, valid in map(str.split, lines[1::2]):
+        assert (float(magnitude), valid) == (pytest.approx(0.06, abs=1e-3), "True")
+    assert bench.history("tx0 gain").count("0") == 4

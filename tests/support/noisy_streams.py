@@ -22,6 +22,7 @@ CASES = {
     "keyed carrier 13 kHz away": (RADIO, [KEYED]),
     "FM, AM and keyed": (RADIO, [FM, AM, KEYED]),
     "rumble below 80 Hz": (SOUND, [RUMBLE]),
+    "130 Hz on the skirt of rumble": (SOUND | {"if_hz": 130}, [(0.01, d.rumble, 50)]),
     "capacitor settling": (SOUND, [(0.01, d.settling, 0.3)]),
     "hum with harmonics": (SOUND | {"if_hz": 1023}, [HUM]),
     "hum, short windows": (SHORT, [(5e-3, d.hum, 59.97, 0.02)]),

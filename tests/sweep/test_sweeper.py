@@ -1,5 +1,7 @@
 """Starting, stopping and giving up."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -134,3 +136,22 @@ def test_an_external_generator_that_is_never_heard_ends_the_run_within_7_s(settl
     for _ in range(int(7 * RATE / 500)):
         sweeper.receive(generator.samples(500), SETTINGS)
     assert "never arrived" in sweeper.status()["error"]
+
+
+def test_an_external_generators_settling_counts_from_when_its_setter_returns():
+    """The samples keep coming while the setter is at work, and wait in a buffer."""
+    generator, batches = SlowGenerator(), []
+
+    def set_slowly(frequency_hz, lo_hz):
+        time.sleep(0.2)
+        generator.commands.append((generator.now + 0.2 * RATE, frequency_hz))
+
+    plan = PLAN.changed({"start_hz": 500, "stop_hz": 500.8, "points": 3, "settling": 0.05})
+    sweeper = Sweeper(plan, external=True, hooks=Hooks(set_generator=set_slowly))
+    sweeper.command({"run": "once"})
+    while not sweeper.drained:
+        batches += sweeper.receive(generator.samples(100), SETTINGS)
+    changes = np.array(generator.commands[1:])[:, 0]
+    assert (
+        np.concatenate([batch.metadata["sample"] for batch in batches]) >= changes + 0.05 * RATE
+    ).all()

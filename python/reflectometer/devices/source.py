@@ -76,6 +76,7 @@ class Source:
     usual_frequencies: np.ndarray | None = None  # for a sweep that names none
     true_gains: Calibration | None = None  # known only for the simulator
     recording: Recording | None = None
+    seed: int | None = None  # for the markers of a source that repeats itself
 
     @property
     def setup(self) -> Setup:

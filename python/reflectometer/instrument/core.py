@@ -4,7 +4,6 @@
 use these, which give results as they come.
 """
 
-import inspect
 import math
 import threading
 import time
@@ -67,7 +66,7 @@ class InstrumentCore:
         self.given = calibration  # None: the simulator's true gains, or none at all
         self._worker: Worker | None = None
         self._turn = threading.Lock()
-        self._current: tuple[int, Acquisition] | None = None  # with its thread
+        self._current: tuple[int, Acquisition | None] | None = None  # a thread, and its stream
         self.cancelled = self._closed = False
 
     def __enter__(self) -> "InstrumentCore":
@@ -133,7 +132,7 @@ class InstrumentCore:
 
     def acquire(self, plan: Plan, run: Run, timeout: float | None = None) -> Acquisition:
         """Sweep, or hold one frequency. `timeout` is in seconds, with the wait for a turn."""
-        return self._in_turn(lambda deadline: self._sweep(plan, run, deadline), timeout)
+        return self._in_turn(lambda deadline: self._sweep(plan, run, deadline), timeout, run.sweeps == math.inf)
 
     def capture(
         self, standard: object, plan: Plan, timeout: float | None = None, repeat: bool = False
@@ -156,12 +155,12 @@ class InstrumentCore:
         return Monitoring(acquisition, setup, worker.frequency_hz, worker.windows)
 
     def _in_turn(
-        self, measure: Callable[[float], Iterator[list[Phasors]]], timeout: float | None
+        self, measure: Callable[[float], Iterator[list[Phasors]]], timeout: float | None, endless: bool = False
     ) -> Acquisition:
         def take_turn() -> Acquisition:
             deadline = time.monotonic() + (math.inf if timeout is None else timeout)
             try:
-                with self._holding_turn(acquisition, deadline):
+                with self._holding_turn(acquisition if endless else None, deadline):
                     yield from measure(deadline)
             except _Late:
                 raise TimedOut(f"the measurement timed out after {timeout:g} s") from None
@@ -170,25 +169,26 @@ class InstrumentCore:
         return acquisition
 
     @contextmanager
-    def _holding_turn(self, acquisition: Acquisition, deadline: float) -> Iterator[None]:
-        self._end_own_measurement()
+    def _holding_turn(self, stream: Acquisition | None, deadline: float) -> Iterator[None]:
+        if self._end_own_stream():
+            raise ReflectometerError("the instrument cannot be used from its own callback")
         while not self._turn.acquire(timeout=POLL_S):
             if time.monotonic() > deadline:
                 raise _Late
         try:
-            self._current, self.cancelled = (threading.get_ident(), acquisition), self._closed
+            self._current, self.cancelled = (threading.get_ident(), stream), self._closed
             self.check()
             yield
         finally:
             self._current = None
             self._turn.release()
 
-    def _end_own_measurement(self) -> None:
-        """A stream that this thread has left open would keep it waiting for ever."""
-        if (current := self._current) and current[0] == threading.get_ident():
-            if inspect.getgeneratorstate(current[1]) == inspect.GEN_RUNNING:
-                raise ReflectometerError("the instrument cannot be used from its own callback")
-            current[1].close()
+    def _end_own_stream(self) -> bool:
+        """It would keep this thread waiting for ever. Return whether the thread still has the turn."""
+        thread, stream = self._current or (None, None)
+        if stream is not None and thread == threading.get_ident():
+            stream.close()
+        return stream is None and thread == threading.get_ident()
 
     def _sweep(self, plan: Plan, run: Run, deadline: float) -> Iterator[list[Phasors]]:
         if not isinstance(worker := self._worker, SweepWorker):
@@ -253,7 +253,7 @@ class InstrumentCore:
     def close(self, failed: bool = False) -> None:
         self._closed = self.cancelled = True
         try:
-            self._end_own_measurement()
+            self._end_own_stream()
             if worker := self._worker:
                 worker.close(failed)
         finally:

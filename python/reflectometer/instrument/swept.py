@@ -38,6 +38,7 @@ class SweepWorker(Worker):
             retune_gap=None if wait is None else round(wait * source.sample_rate),
             buffer=source.buffer,
             external=not source.transmits,
+            seed=source.seed,
             hooks=Hooks(
                 changed=self._changed.set,
                 heard=lambda heard: self.news.append(str(heard)),

@@ -58,7 +58,7 @@ class MarkedRun:
 
     @property
     def needs_from(self) -> int:
-        return self._position - self.stimulus.look_back
+        return self._position - self.stimulus.memory
 
     def _advance(self, history: SampleHistory, synced_frames: list[SyncedFrame]) -> bool:
         """Settle the oldest frame, or find its start. Return False if that takes more samples."""

@@ -13,6 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from reflectometer.estimation.noise.spectrum import LONGEST
 from reflectometer.simulation.oscillator import oscillate
 from reflectometer.sweeping.marker import Code, MarkerShape, new_code
 from reflectometer.sweeping.scheduler import Dwell, PointScheduler
@@ -76,9 +77,10 @@ class Stimulus:
         self.in_flight: deque[Frame] = deque()
         self._lo_hz: float | None = None
         self._clock = 0
-        radio = min(int(self._plan.windows.min()), _LISTEN_RADIO_S * tuning.sample_rate)
+        window = int(self._plan.windows.min())
+        radio = min(window, max(window / 4, _LISTEN_RADIO_S * tuning.sample_rate))
         length = round(radio if self._has_lo else _LISTEN_AUDIO_S * tuning.sample_rate)
-        self.silence = max(length, _SHORTEST_LISTEN)
+        self._silence = max(length, _SHORTEST_LISTEN)
         self._listen_at: float | None = None  # for sound: when it is due at a sweep's start
         self._pieces = self._all_pieces()
         self._rest: Piece = None
@@ -101,14 +103,23 @@ class Stimulus:
             at += len(piece)
         return retunes
 
+    def _listening(self, dwell: Dwell) -> int:
+        """A second try listens for as long as it measures, to hear all that can matter to it."""
+        retried = self._has_lo and dwell.faults
+        return max(min(self._scheduler.window(dwell), LONGEST) if retried else 0, self._silence)
+
+    def _look_back(self, dwell: Dwell) -> int:
+        """Return the samples from the start of a silence to the marker that ends it."""
+        return round(self._listening(dwell) * (1 + CLOCK_ERROR)) + _RINGING + self.shape.chip
+
     @property
-    def look_back(self) -> int:
-        """The samples from the start of a silence to the marker that ends it."""
-        return self.silence + _RINGING + self.shape.chip + int(CLOCK_ERROR * self.silence)
+    def memory(self) -> int:
+        """How many samples before a marker may be needed."""
+        return 2 * max(LONGEST, self._silence) * self._has_lo
 
     def listen_again(self) -> None:
         """The long silence did not arrive whole. A shorter one has a better chance."""
-        self._listen_at, self.silence = None, max(self.silence // 2, _SHORTEST_LISTEN)
+        self._listen_at, self._silence = None, max(self._silence // 2, _SHORTEST_LISTEN)
 
     def _all_pieces(self) -> Iterator[Piece]:
         shared = None  # A frame that follows at once opens with the last one's closing marker.
@@ -134,7 +145,7 @@ class Stimulus:
                     yield from _tone(0, self._pause(dwell) if self._has_lo else 0, 0)
                     yield self.shape.wave(frame.opening, self._plan.level)
                 yield from self._body(frame)
-                shared = frame.closing
+                shared = frame.closing if frame.silence == self._silence else None
 
     def _joins(self, dwell: Dwell) -> bool:
         """Return whether a dwell may follow others at once: a retry needs a silence of its own."""
@@ -151,10 +162,10 @@ class Stimulus:
 
     def _next_frame(self, opening: Code, first: Dwell) -> Frame:
         frame = Frame(opening, new_code(self._random), self.shape.length, sent_at=self._clock)
-        frame.silence = self.silence
+        frame.silence = self._listening(first)
         self.in_flight.append(frame)
         if self._has_lo:
-            frame.silences.append(-self.look_back)
+            frame.silences.append(-self._look_back(first))
             frame.sent_at += self._pause(first)
         elif self._listen_at is None or (first.index == 0 and self._clock > self._listen_at):
             self._listen_at = self._clock + _LISTEN_AGAIN_S * self._plan.tuning.sample_rate
@@ -168,11 +179,11 @@ class Stimulus:
 
     def _pause(self, dwell: Dwell) -> int:
         """Return the samples from the tone's end to the next marker, with listening between."""
-        return max(self._settling(dwell), _RINGING) + self.look_back
+        return max(self._settling(dwell), _RINGING) + self._look_back(dwell)
 
     def _ending_in_silence(self, frame: Frame, dwell: Dwell) -> Frame:
         frame.length += self._pause(dwell)
-        frame.silences.append(frame.length - self.look_back)
+        frame.silences.append(frame.length - self._look_back(dwell))
         return frame
 
     def _add_dwell(self, frame: Frame, dwell: Dwell) -> None:

@@ -19,6 +19,7 @@ Reader = Callable[[int, int], np.ndarray]  # gives the (N, n) samples from a sta
 # line and three orders of its drift; the control's cancel two.
 REVERSALS = 5
 _WEIGHTS = np.array([[1, -4, 6, -4, 1], [2, -6, 6, -2, 0]], np.float32) / 16
+_UNSEEN = 3  # times the variance from the guards, which two estimates of one noise seldom differ by
 
 
 @dataclass(frozen=True)
@@ -77,16 +78,25 @@ def fit_windows(
     for key in ("if_hz", "flags", "excluded"):
         metadata[key] = fitted.metadata[key]
 
-    variance = np.einsum("wnii->wn", fitted.cov)
-    matters = variance.sum(axis=1) > NEGLIGIBLE * power(fitted.u).sum(axis=1)
     for row, (window, heard) in enumerate(zip(windows, listenings, strict=True)):
-        cost = variance[row] / WORST_COST
-        if heard and matters[row] and heard.spoils(tones[row], window.length, cost):
+        if heard and _spoiled(fitted.cov[row], fitted.u[row], tones[row], window, heard):
             metadata["flags"][row] &= ~np.uint32(Flag.NO_SIGNAL)  # It is there, but drowned.
             metadata["flags"][row] |= Flag.INTERFERENCE | Flag.GLITCH * window.echo
         if window.period and _clips(read(window.start, window.stop), settings):
             metadata["flags"][row] |= Flag.CLIPPED.value
     return replace(fitted, metadata=metadata)
+
+
+def _spoiled(cov: np.ndarray, u: np.ndarray, tone: float, window: Window, heard: Listening) -> bool:
+    """Widen the (N, 2, 2) covariance by what was heard, and return whether that costs too much."""
+    unseen = heard.variance_at(tone, window.length) * (not window.period)
+    variance = np.einsum("nii->n", cov)
+    cov += (unseen * (unseen > _UNSEEN * variance) / 2)[:, None, None] * np.eye(2)
+    variance = np.einsum("nii->n", cov)
+    if variance.sum() <= NEGLIGIBLE * power(u).sum():
+        return False
+    to_blame = not window.echo or unseen.any() or heard.is_busy(tone, window.length)
+    return to_blame and not (variance <= WORST_COST * heard.quiet_variance(tone, window.length)).all()
 
 
 def _clips(samples: np.ndarray, settings: SignalSettings) -> bool:

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from reflectometer.estimation.noise.inspection import inspect
 from reflectometer.estimation.tone.model import ToneModel
 from reflectometer.estimation.tone.weighting import PIECES, Band
 
@@ -46,10 +47,22 @@ def find_bands(model: ToneModel, channels: Sequence[np.ndarray]) -> list[Band]:
     chance = 1 + 6 / np.sqrt(residuals.shape[1])  # for a band of two or three bins
     chosen = levels > max(chance, _LEAST_EXCESS) * usual
     chosen[centre] = False
+    below, above = (levels[(side > 1.5) & (side < 6)] for side in (-middle, middle))
+    tilt = abs(np.log(below).mean() - np.log(above).mean()) if len(below) and len(above) else 0
+    if tilt > np.log(chance * _LEAST_EXCESS) and at_tone > chance and not _shared(model, channels):
+        # The tone is on the skirt of rumble or of a station, and all that is noise.
+        levels[centre] = min(levels[centre], at_tone * _LEAST_EXCESS)
+        return [band._replace(level=level - 1) for band, level in zip(bands, levels, strict=True) if level > 2]
     levels /= np.where(far, 1, at_tone)
     # Too high a level costs little, and a strong station's loud moments must be covered too.
     levels *= np.maximum(levels / _STEEPEST, 1) ** 0.3
     return [band._replace(level=levels[at]) for at, band in enumerate(bands) if chosen[at]]
+
+
+def _shared(model: ToneModel, channels: Sequence[np.ndarray]) -> bool:
+    """Return whether the source's noise outweighs the channels' own near the tone."""
+    noise = inspect(model, channels).noise
+    return bool(noise.source * noise.signal > 1)
 
 
 def _level_at_tone(neighbours: list[float]) -> float:
