@@ -1,7 +1,6 @@
 """The calibration file: the gains and their errors, with the readings and settings behind them."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from reflectometer.core.setup import relevant
 from reflectometer.formats import nanovna
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.formats.documents import CALIBRATION, Document, encode
+from reflectometer.formats.kinds import SOUND_SUFFIXES, Kind, kind_of, suffix_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import decode_text, read_text
 
@@ -34,14 +34,14 @@ def as_calibration(source: Calibration | PathLike | bytes) -> Calibration:
 
 def read_calibration(path: PathLike) -> Calibration:
     text = read_text(path)
-    if Path(path).suffix.lower() == ".cal" and not text.lstrip().startswith("{"):
+    if kind_of(path) is Kind.NANOVNA_CAL and not text.lstrip().startswith("{"):
         return Calibration.from_readings(nanovna.parse_nanovna(text, str(path)))
     return _parse(text, str(path))
 
 
 def check_calibration_path(path: PathLike) -> None:
     """Raise now if a calibration cannot be saved there, or would be taken for a result."""
-    if Path(path).suffix.lower() in (".s1p", ".csv", ".jsonl", ".wav", ".yaml"):
+    if kind_of(path).is_result or suffix_of(path) in (*SOUND_SUFFIXES, ".yaml"):
         raise ReflectometerError(f"a calibration is JSON, so do not name it {path}: use .json")
     check_writable(path)
 

@@ -2,18 +2,17 @@
 
 import csv
 import re
-from pathlib import Path
 
 import numpy as np
 
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import parse_quantity
+from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.results import read_points
 from reflectometer.formats.text import excerpt, read_text
 
-_RESULT = re.compile(r"\.(s\d+p|ts|jsonl)", re.IGNORECASE)
 _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|(?<![A-Z0])!|%|//).*|^sep=.$")  # but not #REF!
 _UNIT = re.compile(r"(?<![a-z])[kmg]?hz\b", re.IGNORECASE)
 _TITLE = re.compile(r"freq|hz\b|^f$", re.IGNORECASE)
@@ -28,7 +27,7 @@ Row = tuple[int, list[str]]  # line number and cells
 
 def read_frequencies(path: PathLike) -> np.ndarray:
     """Return them in Hz. Each may have a unit, or else the column's title may."""
-    if _RESULT.fullmatch(Path(path).suffix):
+    if kind_of(path) in (Kind.TOUCHSTONE, Kind.JSON_LINES):  # Any CSV is read as a list, below.
         return np.asarray(read_points(path)["frequency_hz"])
     rows = _rows(read_text(path, max_bytes=64 * limits.MAX_POINTS), path)
     first = next((i for i, (_, row) in enumerate(rows) if any(map(_is_number, row))), len(rows))

@@ -1,7 +1,6 @@
 """NanoVNA-Saver's .cal file: the raw short, open and load at each frequency."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from reflectometer.calibration.readings import Reading, as_reading
 from reflectometer.calibration.standards import KINDS
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
 
 # Frequency, then short, open and load. Two-port columns may follow, whatever the header says.
@@ -16,7 +16,7 @@ _COLUMNS = 7
 
 
 def is_nanovna(spec: str) -> bool:
-    return Path(spec).suffix.lower().partition("#")[0] == ".cal"
+    return kind_of(spec) is Kind.NANOVNA_CAL
 
 
 def nanovna_parts(spec: str, default: str = "") -> tuple[str, str]:

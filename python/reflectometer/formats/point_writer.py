@@ -11,6 +11,7 @@ from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.result import STATES
 from reflectometer.formats import atomic
+from reflectometer.formats.kinds import Kind, kind_of, suffix_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_csv import csv_header, csv_rows
 from reflectometer.formats.records import DEFAULT_NAME, to_json, to_records
@@ -35,14 +36,15 @@ class PointWriter:
     def __init__(self, path: PathLike, *, name: str = "", corrected: bool | None = True) -> None:
         self.path, self.name, self.corrected = path, name, corrected
         self.count = 0
-        self._kind = check_result_path(path)
+        check_result_path(path)
+        self._kind = kind_of(path)
         self._log = _Log(path)
         self._held: list[np.ndarray] = []
         self._unmerged = 0
 
     @property
     def needs_frequency(self) -> bool:
-        return self._kind == ".s1p"
+        return self._kind is Kind.TOUCHSTONE
 
     def write(self, points: np.ndarray) -> None:
         for start in range(0, len(points), _CHUNK):
@@ -76,7 +78,7 @@ class PointWriter:
             self.abort()
 
     def _lines(self, points: np.ndarray) -> str:
-        if self._kind == ".csv":
+        if self._kind is Kind.CSV:
             header = "" if self.count else csv_header()
             return header + csv_rows(points, self.name, self.corrected)
         records = to_records(points, self.name or DEFAULT_NAME, self.count)
@@ -94,8 +96,8 @@ class PointWriter:
 
 
 def check_result_path(path: PathLike) -> str:
-    """Return the kind of file that `path` names, if it is known and the file can be written."""
-    kind = Path(path).suffix.lower()
+    """Return the suffix, if it is one that we write and the file can be written."""
+    kind = suffix_of(path)
     if kind not in EXTENSIONS:
         raise ReflectometerError(
             f"cannot tell what kind of file {path} is: end its name in {', '.join(EXTENSIONS)}"

@@ -1,7 +1,5 @@
 """Results as files, of the kind that the extension names: Touchstone, CSV or JSON lines."""
 
-from pathlib import Path
-
 import numpy as np
 
 from reflectometer.core import limits
@@ -10,6 +8,7 @@ from reflectometer.core.points import blank_points
 from reflectometer.core.result import Result, state_of
 from reflectometer.formats import atomic
 from reflectometer.formats.documents import parse_json
+from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_csv import parse_csv
 from reflectometer.formats.point_writer import PointWriter, check_result_path
@@ -24,16 +23,16 @@ def read_points(path: PathLike, *, port: int = 1) -> np.ndarray:
 
 def read_result(path: PathLike, *, port: int = 1) -> Result:
     """Read a file of points. `port` chooses the reflection in a larger Touchstone file."""
-    kind = Path(path).suffix.lower()
-    if kind in (".json", ".cal"):
+    kind = kind_of(path)
+    if kind in (Kind.JSON, Kind.NANOVNA_CAL):
         raise ReflectometerError(
             f"{path} is not a result, which is Touchstone, .csv or .jsonl. "
             "A raw sweep becomes one with `reflectometer correct`"
         )
-    if kind not in (".csv", ".jsonl"):
+    if kind not in (Kind.CSV, Kind.JSON_LINES):  # Instruments give Touchstone all sorts of names.
         return read_touchstone(path, port=port)
     text = read_text(path)
-    parse = parse_csv if kind == ".csv" else _parse_json_lines
+    parse = parse_csv if kind is Kind.CSV else _parse_json_lines
     try:
         result = parse(text, str(path))
     except ReflectometerError:

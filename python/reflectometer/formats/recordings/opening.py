@@ -11,6 +11,7 @@ from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.quantities import format_quantity, whole_number
 from reflectometer.estimation.settings import CLIP_LEVEL
+from reflectometer.formats.kinds import SIGMF_SUFFIXES, SOUND_SUFFIXES, suffix_of
 from reflectometer.formats.paths import user_path
 from reflectometer.formats.recordings import raw, sigmf
 from reflectometer.formats.recordings.recording import (
@@ -21,9 +22,6 @@ from reflectometer.formats.recordings.recording import (
 )
 from reflectometer.formats.recordings.sigmf_writer import sigmf_pair
 from reflectometer.formats.recordings.sound import open_sound
-
-_SIGMF = (sigmf.META, sigmf.DATA, sigmf.COLLECTION, sigmf.ARCHIVE)
-_SOUND = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".caf", ".au", ".ogg")
 
 
 def open_recording(
@@ -73,16 +71,16 @@ def _open_file(
             problem = "is a folder" if path.is_dir() else "does not exist"
             raise ReflectometerError(f"{path} {problem}: give a WAV, SigMF or raw file")
         path = sigmf_pair(path)[0]
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     orphan = suffix == sigmf.DATA and sample_format and not sigmf_pair(path)[0].exists()
-    if (suffix in _SIGMF and not orphan) or suffix in _SOUND:
+    if (suffix in SIGMF_SUFFIXES and not orphan) or suffix in SOUND_SUFFIXES:
         if sample_format:
             warn(f"{path} states its own sample format, so {sample_format} is not used")
     elif sample_format or raw.is_pipe(path):
         return _open_raw(path, sample_rate, channels, sample_format)
     if raw.is_pipe(path):
         raise ReflectometerError(f"{path} is a pipe, and only raw samples can be read from one")
-    return sigmf.open_sigmf(path, sample_rate) if suffix in _SIGMF else open_sound(path)
+    return sigmf.open_sigmf(path, sample_rate) if suffix in SIGMF_SUFFIXES else open_sound(path)
 
 
 def _open_raw(

@@ -12,11 +12,12 @@ from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.quantities import whole_number
 from reflectometer.formats.documents import parse_json
+from reflectometer.formats.kinds import SIGMF_SUFFIXES, suffix_of
 from reflectometer.formats.recordings.raw import SampleFormat, open_raw
 from reflectometer.formats.recordings.recording import Recording, side_by_side
 from reflectometer.formats.text import decode_text
 
-META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
+META, DATA, COLLECTION, ARCHIVE = SIGMF_SUFFIXES
 _MAX_INDEX = 2**62
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(?:Z|([+-]\d\d):?(\d\d))?", re.I)
 
@@ -50,7 +51,7 @@ class _Folder:
 
 def open_sigmf(path: Path, sample_rate: float | None = None) -> Recording:
     """`sample_rate` serves where the metadata gives none."""
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     if suffix == ARCHIVE:
         folder = _Folder(path, _members(path))
         names = sorted(folder.members or ())

@@ -19,6 +19,7 @@ from reflectometer.formats.atomic import (
     reporting,
     write_atomically,
 )
+from reflectometer.formats.kinds import suffix_of
 from reflectometer.formats.paths import user_path
 from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META
 
@@ -124,7 +125,7 @@ class SigmfWriter:
 def sigmf_pair(path: str | Path) -> tuple[Path, Path]:
     """Return the metadata and data files of NAME, which may carry any SigMF extension."""
     path = user_path(path)
-    stem = path.with_suffix("") if path.suffix.lower() in (META, DATA, ARCHIVE) else path
+    stem = path.with_suffix("") if suffix_of(path) in (META, DATA, ARCHIVE) else path
     return Path(f"{stem}{META}"), Path(f"{stem}{DATA}")
 
 
