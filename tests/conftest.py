@@ -23,7 +23,8 @@ def data():
     """The folder of real measurements, which are not part of the project."""
     folder = Path(os.environ.get("REFLECTOMETER_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip(f"no real measurements in {folder}: set REFLECTOMETER_DATA")
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up(f"no real measurements in {folder}: set REFLECTOMETER_DATA")
     return folder
 
 
