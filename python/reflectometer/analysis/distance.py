@@ -40,7 +40,7 @@ class Profile:
 
 
 def distance_to_fault(points: np.ndarray, velocity_factor: float) -> Profile:
-    """Transform trusted points, in rising order of frequency at any spacing, to distance."""
+    """Transform valid points, in rising order of frequency at any spacing, to distance."""
     from scipy.ndimage import uniform_filter1d
 
     if not 0 < velocity_factor <= 1:

@@ -1,4 +1,4 @@
-"""Matched bands, resonances and Q. Each takes trusted points in rising order of frequency."""
+"""Matched bands, resonances and Q. Each takes valid points in rising order of frequency."""
 
 import math
 from dataclasses import dataclass

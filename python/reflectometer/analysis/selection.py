@@ -2,15 +2,9 @@
 
 import numpy as np
 
-from reflectometer.core.flags import Flag
+from reflectometer.core.points import is_valid
 
 _WANDER = 0.01  # A tracked tone drifts, so a log's frequencies may differ by this fraction.
-
-
-def trusted(points: np.ndarray) -> np.ndarray:
-    """Return which points figures may rest on. Leaving out a faulty tap spoils none."""
-    doubts = points["flags"] | Flag.CHANNEL_EXCLUDED.value != Flag.CHANNEL_EXCLUDED.value
-    return np.isfinite(points["rho"]) & ~doubts
 
 
 def is_sweep(points: np.ndarray) -> bool:
@@ -45,9 +39,9 @@ def in_order(points: np.ndarray) -> np.ndarray:
 
 
 def best_index(points: np.ndarray) -> int:
-    """Return where |rho| is lowest, among the trusted points if there are any."""
+    """Return where |rho| is lowest, among the valid points if there are any."""
     magnitude = np.nan_to_num(np.abs(points["rho"]), nan=np.inf)
-    good = trusted(points)
+    good = is_valid(points)
     return int(np.argmin(np.where(good, magnitude, np.inf) if good.any() else magnitude))
 
 

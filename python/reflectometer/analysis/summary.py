@@ -12,9 +12,10 @@ from reflectometer.analysis.resonance import (
     quality_factor,
     resonances,
 )
-from reflectometer.analysis.selection import best_index, in_order, is_sweep, trusted
+from reflectometer.analysis.selection import best_index, in_order, is_sweep
 from reflectometer.analysis.wording import flag_counts
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.points import is_valid
 
 VSWR_LIMIT = 2.0
 
@@ -22,7 +23,7 @@ VSWR_LIMIT = 2.0
 @dataclass(frozen=True)
 class Summary:
     points: np.ndarray  # all of them, in order
-    good: np.ndarray  # the trusted ones, on which the figures rest and into which indices point
+    good: np.ndarray  # the valid ones, on which the figures rest and into which indices point
     swept: bool  # False for a log of one frequency, which has no bands, resonances or Q
     best: int  # index of the lowest VSWR
     vswr_limit: float
@@ -44,8 +45,8 @@ class Summary:
     @property
     def beside_gap(self) -> bool:
         """The true dip may lie among points that were left out."""
-        place = int(np.flatnonzero(trusted(self.points))[self.best])
-        return self.swept and not trusted(self.points[max(place - 1, 0) : place + 2]).all()
+        place = int(np.flatnonzero(is_valid(self.points))[self.best])
+        return self.swept and not is_valid(self.points[max(place - 1, 0) : place + 2]).all()
 
     def main_resonances(self, count: int) -> list[Resonance]:
         """Return the best matched ones, in order of frequency."""
@@ -59,7 +60,7 @@ def summarise(points: np.ndarray, *, vswr_limit: float = VSWR_LIMIT) -> Summary:
     if len(points) == 0:
         raise ReflectometerError("there are no points")
     swept, points = is_sweep(points), in_order(points)
-    good = points[trusted(points)]
+    good = points[is_valid(points)]
     if len(good) == 0:
         reasons = "; ".join(flag_counts(points)) or "none has a value"
         raise ReflectometerError(f"none of the {len(points)} points can be trusted ({reasons})")

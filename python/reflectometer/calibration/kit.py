@@ -15,14 +15,30 @@ from reflectometer.core.reflection import rho_of
 
 @dataclass(frozen=True, eq=False)
 class Kit:
-    """`kit["open"]` is the kit's own, or else ideal. `kit["49.8ohm"]` is a resistor."""
+    """Standards by name. `kit["open"]` is the kit's own, or else ideal.
+
+    `standards` maps names to `Standard`s, `z0` is the reference impedance in ohms that the kit
+    is meant for, and `name` is its title. `kit["49.8ohm"]` is a resistor.
+
+    >>> from reflectometer import Kit, Standard
+    >>> kit = Kit({"open": Standard("open", c0=50e-15)}, z0=50)
+    >>> kit["open"].c0, kit["49.8ohm"].resistance
+    (5e-14, 49.8)
+    """
 
     standards: Mapping[str, Definition] = field(default_factory=dict)
-    z0: float | None = None  # the reference impedance that the kit is meant for
+    z0: float | None = None
     name: str = ""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Kit:
+        """Read the YAML kit file at `path`, in which values carry their units.
+
+        >>> from pathlib import Path
+        >>> _ = Path("kit.yaml").write_text("standards: {open: {c0: 50 fF}}")
+        >>> Kit.load("kit.yaml")["open"].c0
+        5e-14
+        """
         from reflectometer.formats.kit import read_kit
 
         return read_kit(path)

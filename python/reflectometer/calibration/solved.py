@@ -29,7 +29,16 @@ from reflectometer.core.setup import differences
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """The gains A and B of `u = A a + B b`. Make one with a `from_...` method or `load`."""
+    """The gains A and B with which each channel reads `A a + B b` of the two waves.
+
+    Make one with a `from_...` method or `load`. `z0` is its reference impedance, in ohms.
+
+    >>> from reflectometer import Calibration
+    >>> raw = {"short": [-0.4, -0.4], "open": [0.6, 0.6], "load": [0.1, 0.1]}
+    >>> calibration = Calibration.from_readings(raw, frequency_hz=[7e6, 14e6])
+    >>> calibration
+    <Calibration of 2 channels at 2 frequencies from 7 MHz to 14 MHz, 50 ohm>
+    """
 
     table: GainTable
     z0: float = 50.0
@@ -44,7 +53,13 @@ class Calibration:
 
     @classmethod
     def from_gains(cls, reflected: ArrayLike, incident: ArrayLike, z0: float = 50.0) -> Calibration:
-        """Take A and B, one complex number a channel, as exact at every frequency."""
+        """Take gains as exact at every frequency, for waves against `z0` ohm.
+
+        `reflected` is A and `incident` is B: one complex number a channel, on any common scale.
+
+        >>> Calibration.from_gains(reflected=[1, 0], incident=[0, 1])
+        <Calibration of 2 channels at any frequency, 50 ohm>
+        """
         try:
             rows = [np.array(gains, complex).reshape(1, -1) for gains in (reflected, incident)]
         except (TypeError, ValueError):
@@ -53,7 +68,13 @@ class Calibration:
 
     @classmethod
     def from_front_end(cls, spec: str, z0: float = 50.0) -> Calibration:
-        """Take an ideal `coupler`, `bridge[:OHMS]`, `series:OHMS` or `probe-line:DEGREES,...`."""
+        """Take the gains of an ideal front end, for rho against `z0` ohm.
+
+        `spec` is `coupler`, `bridge[:OHMS]`, `series:OHMS` or `probe-line:DEGREES,...`.
+
+        >>> Calibration.from_front_end("series:10", z0=8)
+        <Calibration of 2 channels at any frequency, 8 ohm>
+        """
         return cls.from_gains(*front_end_gains(spec, check_z0(z0)), z0)
 
     @classmethod
@@ -67,11 +88,21 @@ class Calibration:
         z0: float | None = None,
         band_breaks_hz: Iterable[float] = (),
     ) -> Calibration:
-        """Solve for the gains from pairs of a standard and its reading; repeats are welcome.
+        """Solve for the gains from `standards`: pairs of a standard and its reading.
 
         A standard is a name such as `"short"` or `"49.8ohm"`, a `Standard`, or its rho: a number,
         an array or a `Result`. A reading is an uncorrected `Result`, or an array with one ratio
-        (F,) or one row of channels (F, N) for each frequency.
+        (F,) or one row of channels (F, N) for each frequency. Repeats show the noise.
+
+        Args:
+            frequency_hz: the arrays' frequencies, in Hz.
+            unknown: readings of any other loads, which help with three or more channels.
+            kit: what the names stand for; ideal standards by default.
+            z0: in ohms; by default the kit's, the readings' or 50.
+            band_breaks_hz: where the gains jump, in Hz. No interpolation crosses these.
+
+        >>> Calibration.from_readings({"short": -0.4, "open": 0.6, "75ohm": 0.2})
+        <Calibration of 2 channels at any frequency, 50 ohm>
         """
         kit = kit or Kit()
         groups = solving.gather(standards, unknown, frequency_hz, kit)
@@ -85,7 +116,13 @@ class Calibration:
 
     @classmethod
     def uncalibrated(cls, channels: int, z0: float = 50.0) -> Calibration:
-        """Stand in for a calibration: rho is channel 0 over channel 1, and flagged."""
+        """Stand in for a calibration of so many `channels`, against `z0` ohm.
+
+        Rho is then channel 0 over channel 1, and flagged.
+
+        >>> Calibration.uncalibrated(2).correct([[0.1, 0.5]]).flags
+        [['uncalibrated']]
+        """
         reflected, incident = np.eye(2, channels, dtype=complex)[:, None]
         unknown = np.full((1, 6, 6), np.nan)
         anything = np.where(np.arange(channels) < 2, 0, 1e6)[None, :, None, None] * np.eye(2)
@@ -93,23 +130,41 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Calibration:
-        """Read a calibration file, or a NanoVNA-Saver `.cal` file with ideal standards."""
+        """Read `path`: a calibration file, or a NanoVNA-Saver `.cal` with ideal standards.
+
+        >>> calibration.save("hf.json")
+        >>> Calibration.load("hf.json").channels
+        2
+        """
         from reflectometer.formats.calibration_file import read_calibration
 
         return read_calibration(path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `path` as JSON, whole or not at all, with the readings and settings.
+
+        >>> calibration.save("hf.json")
+        """
         from reflectometer.formats.calibration_file import write_calibration
 
         write_calibration(path, self)
 
     @property
     def channels(self) -> int:
+        """The number of channels that a reading must have.
+
+        >>> calibration.channels
+        2
+        """
         return self.table.reflected.shape[1]
 
     @property
     def frequency_hz(self) -> np.ndarray | None:
-        """Return the calibrated frequencies, or None if the gains hold everywhere."""
+        """The calibrated frequencies in Hz, or None if the gains hold everywhere.
+
+        >>> calibration.frequency_hz.tolist()
+        [7000000.0, 14000000.0]
+        """
         return self.table.frequency_hz
 
     @property
@@ -118,9 +173,12 @@ class Calibration:
         return bool(self.readings)
 
     def correct(self, reading: Any, *, frequency_hz: ArrayLike | None = None) -> Result:
-        """Return a reading's rho. It takes the same forms as in `from_readings`.
+        """Return the rho of a `reading`, which takes the same forms as in `from_readings`.
 
-        An array with no `frequency_hz` is taken to be on the calibration's own grid.
+        `frequency_hz` gives an array's frequencies in Hz; by default the calibration's own.
+
+        >>> calibration.correct([0.2, 0.35]).vswr.round(3).tolist()
+        [1.5, 3.0]
         """
         known, result = self.frequency_hz, as_result(reading)
         if frequency_hz is None and isinstance(reading, np.ndarray | list) and known is not None:
@@ -134,7 +192,12 @@ class Calibration:
         return Result(points, result.name if result else "", self.corrects)
 
     def extended(self, delay: float) -> Calibration:
-        """Return a copy that measures at the far end of a line with this one-way delay."""
+        """Return a copy that measures at the far end of a line of one-way `delay`, in seconds.
+
+        >>> at_antenna = calibration.extended(1 / 28e6)  # a quarter wave at 7 MHz
+        >>> at_antenna.correct([0.2, 0.2]).rho.real.round(3).tolist()
+        [-0.2, 0.2]
+        """
         return replace(self, port_extension=self.port_extension + check_delay(delay))
 
     def gains_at(self, frequency_hz: ArrayLike | None = None) -> Gains:

@@ -29,27 +29,40 @@ _NEAR_DC = 1e-9  # Hz. The offset's impedance is infinite at 0 Hz, but its effec
 
 @dataclass(frozen=True)
 class Standard:
-    """The usual kit model, in SI units: L(f) in series with R parallel to C(f), behind an offset.
+    """The usual kit model: L(f) in series with R parallel to C(f), behind an offset line.
 
-    `tolerance` maps a field to its standard deviation, and `"rho"` to that of any other error
-    in each of rho's two parts.
+    Args:
+        kind: "short", "open" or "load".
+        name: for messages; by default the kind.
+        resistance: in ohms; by default 0, infinite or the reference impedance, by kind.
+        c0, c1, c2, c3: C(f) = c0 + c1 f + c2 f^2 + c3 f^3, in farads with f in Hz.
+        l0, l1, l2, l3: L(f) likewise, in henries.
+        delay: of the offset, one way, in seconds.
+        loss: of the offset, in ohms a second at 1 GHz.
+        offset_z0: in ohms; by default the reference impedance.
+        tolerance: maps a field to its standard deviation, and "rho" to that of any other error
+            in each of rho's two parts.
+
+    >>> from reflectometer import Standard
+    >>> Standard("load", resistance=49.8, delay=30e-12, tolerance={"resistance": 0.05}).name
+    'load'
     """
 
     kind: str
     _: KW_ONLY
     name: str = ""
-    resistance: float | None = None  # None: 0, infinite or the reference impedance, by kind
-    c0: float = 0.0  # C(f) = c0 + c1 f + c2 f^2 + c3 f^3
+    resistance: float | None = None
+    c0: float = 0.0
     c1: float = 0.0
     c2: float = 0.0
     c3: float = 0.0
-    l0: float = 0.0  # and L(f) likewise
+    l0: float = 0.0
     l1: float = 0.0
     l2: float = 0.0
     l3: float = 0.0
-    delay: float = 0.0  # of the offset, one way
-    loss: float = 0.0  # ohms a second, at 1 GHz
-    offset_z0: float | None = None  # None: the reference impedance
+    delay: float = 0.0
+    loss: float = 0.0
+    offset_z0: float | None = None
     tolerance: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:

@@ -9,7 +9,15 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class ReflectometerError(ValueError):
-    """A setting, file or signal that cannot be used."""
+    """A setting, file or signal that cannot be used. The message names the cause.
+
+    >>> from reflectometer import ReflectometerError, Result
+    >>> try:
+    ...     Result.load("missing.s1p")
+    ... except ReflectometerError as error:
+    ...     print(error)
+    cannot read missing.s1p: No such file or directory
+    """
 
 
 class Unfinished(ReflectometerError):
@@ -34,7 +42,12 @@ class TimedOut(Unfinished, TimeoutError):
 
 
 class ReflectometerWarning(UserWarning):
-    """Something suspect that did not stop the work."""
+    """Something suspect that did not stop the work. To make it stop the work:
+
+    >>> import warnings
+    >>> from reflectometer import ReflectometerWarning
+    >>> warnings.simplefilter("error", ReflectometerWarning)
+    """
 
 
 def warn(message: str) -> None:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from reflectometer.core.flags import Flag
+
 # Little-endian and 128 bytes long, since it is also a stream item and the binary wire format.
 POINT = np.dtype(
     [
@@ -31,6 +33,11 @@ _BLANK["sample"], _BLANK["z0"], _BLANK["averaged"] = -1, 50.0, 1
 def blank_points(count: int) -> np.ndarray:
     """Return points of which nothing is known yet."""
     return _BLANK.repeat(count)
+
+
+def is_valid(points: np.ndarray) -> np.ndarray:
+    """Return which points have a value and no flag. Leaving out a faulty tap spoils none."""
+    return np.isfinite(points["rho"]) & np.isin(points["flags"], [0, Flag.CHANNEL_EXCLUDED])
 
 
 def pack_cov(cov: np.ndarray) -> np.ndarray:

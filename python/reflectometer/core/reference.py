@@ -6,8 +6,6 @@ from numbers import Real
 import numpy as np
 
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.core.reflection import rereference
-from reflectometer.core.uncertainty import propagate
 
 
 def check_z0(z0: float) -> float:
@@ -25,24 +23,3 @@ def check_delay(delay: float) -> float:
 def round_trip(frequency_hz: np.ndarray, delay: float) -> np.ndarray:
     """Return the factor by which a matched, lossless line of this one-way delay turns rho."""
     return np.asarray(np.exp(-4j * np.pi * frequency_hz * delay))
-
-
-def extended_points(points: np.ndarray, delay: float) -> np.ndarray:
-    if np.isnan(points["frequency_hz"]).any():
-        raise ReflectometerError("a port extension needs the frequency of every point")
-    back = round_trip(points["frequency_hz"], -check_delay(delay))
-    return _mapped(points, points["rho"] * back, back)
-
-
-def rereferenced_points(points: np.ndarray, z0: float) -> np.ndarray:
-    moved = _mapped(points, *rereference(points["rho"], points["z0"], check_z0(z0)))
-    moved["z0"] = z0
-    return moved
-
-
-def _mapped(points: np.ndarray, rho: np.ndarray, derivative: np.ndarray) -> np.ndarray:
-    mapped = points.copy()
-    mapped["rho"] = rho
-    for field in ("rho_cov", "rho_cov_total"):
-        mapped[field] = propagate(points[field], derivative)
-    return mapped

@@ -3,10 +3,9 @@
 import numpy as np
 
 from reflectometer.analysis import wording
-from reflectometer.analysis.selection import trusted
 from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.analysis.wording import typeset
-from reflectometer.core.points import blank_points
+from reflectometer.core.points import blank_points, is_valid
 from reflectometer.core.reflection import rho_magnitude
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, on_paper, scaled_font, tint
 from reflectometer.gui.scene import Scene
@@ -94,7 +93,7 @@ class ReadoutWidget(QtWidgets.QFrame):
         matched = magnitude <= rho_magnitude(VSWR_LIMIT)
         sound = colours.LIMIT if matched else colours.INK
         doubtful = colours.FLAGGED if point["flags"] else colours.FAINT
-        self.dial.colour = sound if trusted(point) else doubtful
+        self.dial.colour = sound if is_valid(point) else doubtful
         self.dial.update()
 
         interval = wording.interval_text(point)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from reflectometer.analysis.selection import thinned, trusted
+from reflectometer.analysis.selection import thinned
 from reflectometer.analysis.summary import VSWR_LIMIT
+from reflectometer.core.points import is_valid
 from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
 from reflectometer.gui.qt import Qt, QtCore, label, pg, scaled_font, tint
 from reflectometer.gui.scene import MARKERS, Scene
@@ -37,7 +38,7 @@ class SmithWidget(Plot):
     def draw(self) -> None:
         scene = self.scene
         points = scene.points[thinned(scene.points, MOST_POINTS)]
-        rho = _trusted_rho(points)
+        rho = _valid_rho(points)
         self._draw_grid(float(points["z0"][-1]) if len(points) else 50.0)
         self.line.trace(rho if scene.swept else rho[:0])
         dots = rho[:0] if scene.swept and len(rho) > _DOTTED / 10 else rho[-_DOTTED:]
@@ -71,11 +72,11 @@ class SmithWidget(Plot):
 
     def _draw_reference(self) -> None:
         held = self.scene.reference[thinned(self.scene.reference, MOST_POINTS)]
-        self.held.trace(_trusted_rho(held))
+        self.held.trace(_valid_rho(held))
 
 
-def _trusted_rho(points: np.ndarray) -> np.ndarray:
-    return np.where(trusted(points), points["rho"], complex(np.nan, np.nan))
+def _valid_rho(points: np.ndarray) -> np.ndarray:
+    return np.where(is_valid(points), points["rho"], complex(np.nan, np.nan))
 
 
 def _grid_label(place: complex) -> pg.TextItem:

@@ -4,8 +4,9 @@ from itertools import zip_longest
 
 import numpy as np
 
-from reflectometer.analysis.selection import is_sweep, runs, thinned, trusted
+from reflectometer.analysis.selection import is_sweep, runs, thinned
 from reflectometer.analysis.summary import VSWR_LIMIT
+from reflectometer.core.points import is_valid
 from reflectometer.core.reflection import rho_magnitude
 from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, tint
@@ -105,7 +106,7 @@ class TraceWidget(Plot):
         x, points = _in_view(self._across.positions, scene.points, left, right)
         held_x, held = self._reference(left, right)
 
-        basis = np.concatenate([points[trusted(points)], held])
+        basis = np.concatenate([points[is_valid(points)], held])
         basis = basis if len(basis) else points
         low, high = trace.limits(trace.curves(basis), anchored=scene.swept and not self.view.zoomed)
         if scene.swept:
@@ -142,7 +143,7 @@ class TraceWidget(Plot):
         return np.nanmin(x) - margin, np.nanmax(x) + margin
 
     def _reference(self, left: float, right: float) -> tuple[np.ndarray, np.ndarray]:
-        held = self.scene.reference[trusted(self.scene.reference)]
+        held = self.scene.reference[is_valid(self.scene.reference)]
         if not (self._across.place and is_sweep(held)):
             return np.empty(0), held[:0]
         return _in_view(self._across.place(held["frequency_hz"]), held, left, right)
@@ -150,7 +151,7 @@ class TraceWidget(Plot):
     def _draw_curves(
         self, x: np.ndarray, points: np.ndarray, curves: list[Curve], low: float, high: float
     ) -> None:
-        good_x = np.where(trusted(points), x, np.nan)
+        good_x = np.where(is_valid(points), x, np.nan)
         nothing = Curve("", *np.full((3, len(x)), np.nan))
         for number, curve in enumerate([*curves, nothing][: len(self.lines)]):
             value = _near(curve.value, low, high)

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 
 from reflectometer.analysis import report
 from reflectometer.analysis.distance import Profile
-from reflectometer.analysis.selection import thinned, trusted
+from reflectometer.analysis.selection import thinned
 from reflectometer.analysis.summary import Summary
 from reflectometer.analysis.wording import flag_counts, typeset
+from reflectometer.core.points import is_valid
 from reflectometer.core.reflection import rho_magnitude
 from reflectometer.plotting import colours, smith
 from reflectometer.plotting.axes import abscissa
@@ -80,7 +81,7 @@ def _draw_trace(axes: Axes, summary: Summary, trace: Trace) -> None:
     points = summary.points[kept]
     across, curves, flagged = abscissa(summary.points), trace.curves(points), points["flags"] != 0
     x = across.positions[kept]
-    usable = trusted(points)
+    usable = is_valid(points)
     low, high = trace.limits(trace.curves(points[usable]), anchored=summary.swept)
     for curve, colour in zip(curves, colours.CURVES, strict=False):
         edges = np.clip([curve.low, curve.high], 2 * low - high, 2 * high - low)

@@ -23,13 +23,19 @@ _MORE = int(zmq.SNDMORE)
 
 
 class Publisher:
-    """Binds `endpoint`, or with `connect` joins a proxy's XSUB socket there.
+    """Sends points over ZeroMQ. What does not fit in a subscriber's queue is dropped for it.
 
-    `batch` sends binary batches in place of JSON points. `key` is our secret CURVE key file, and
-    `allow` lists the public key files, or folders of them, of those who may subscribe.
+    Args:
+        endpoint: to bind. With port `*`, the attribute `endpoint` tells which was chosen.
+        name: of the instrument, in topics and records.
+        batch: send binary batches in place of JSON points.
+        patient: give a slow subscriber a few seconds to catch up, for a source that can wait.
+        connect: join a proxy's XSUB socket at the endpoint, instead of binding it.
+        key: our secret CURVE key file.
+        allow: the public key files, or folders of them, of those who may subscribe.
 
-    What does not fit in a subscriber's queue is dropped for that subscriber. A `patient`
-    publisher, for a source that can wait, first gives it a few seconds to catch up.
+    >>> from reflectometer.streaming import Publisher
+    >>> publisher = Publisher("tcp://127.0.0.1:*", name="mast")  # or use `with`
     """
 
     def __init__(
@@ -75,7 +81,11 @@ class Publisher:
         self.close()
 
     def wait_for_subscribers(self, count: int, timeout: float | None = None) -> bool:
-        """Return whether `count` subscribers to what we send were there within `timeout` s."""
+        """Return whether `count` subscribers came within `timeout` seconds; None waits for ever.
+
+        >>> publisher.wait_for_subscribers(1, timeout=0.01)
+        False
+        """
         deadline = time.monotonic() + (np.inf if timeout is None else timeout)
         while True:
             self._read_subscriptions()
@@ -87,7 +97,11 @@ class Publisher:
             self._socket.poll(round(1000 * min(left, 0.1)))
 
     def publish(self, points: np.ndarray) -> None:
-        """Send a POINT array, and then each sweep that it finishes."""
+        """Send `points`, laid out as in `Result.points`, and then each sweep that they finish.
+
+        >>> from reflectometer import Calibration
+        >>> publisher.publish(Calibration.from_front_end("coupler").correct([0.2]).points)
+        """
         self._read_subscriptions()
         for start in range(0, len(points), wire.MAX_BATCH):
             self._send_points(points[start : start + wire.MAX_BATCH], self.seq + start)
@@ -97,7 +111,10 @@ class Publisher:
         self.seq += len(points)
 
     def close(self) -> None:
-        """Give subscribers a moment to take what is queued, and free the endpoint."""
+        """Give subscribers a moment to take what is queued, and free the endpoint.
+
+        >>> publisher.close()
+        """
         self._socket.close()
         self._socket.context.term()
 

@@ -27,11 +27,21 @@ _REFUSALS = (
 
 
 class Subscriber:
-    """Takes JSON points and binary batches from one endpoint or several. Use it from one thread.
+    """Takes JSON points and binary batches from publishers. Use it from one thread.
 
-    `name` picks one instrument. `server_key` is the publisher's public CURVE key file, and `key`
-    our own secret one. `lost` counts the points missing from gaps in `seq`, and `malformed` the
-    messages that were passed over.
+    `lost` counts the points missing from gaps in `seq`, and `malformed` the messages that were
+    passed over.
+
+    Args:
+        endpoint: of a publisher, or a list of them.
+        name: of the one instrument to take; by default all.
+        server_key: the publisher's public CURVE key file.
+        key: our own secret one.
+
+    >>> from reflectometer import Calibration
+    >>> from reflectometer.streaming import Publisher, Subscriber
+    >>> publisher = Publisher("tcp://127.0.0.1:*", name="mast")
+    >>> subscriber = Subscriber(publisher.endpoint)  # or use `with`
     """
 
     def __init__(
@@ -58,7 +68,14 @@ class Subscriber:
         self.close()
 
     def receive(self, timeout: float = 0.1) -> list[Delivery]:
-        """Return what has arrived, after waiting up to `timeout` seconds for the first of it."""
+        """Return what has arrived, after waiting up to `timeout` seconds for the first of it.
+
+        >>> publisher.wait_for_subscribers(1, timeout=10)
+        True
+        >>> publisher.publish(Calibration.from_front_end("coupler").correct([0.2]).points)
+        >>> [(delivery.name, len(delivery.points)) for delivery in subscriber.receive(timeout=10)]
+        [('mast', 1)]
+        """
         deadline = time.monotonic() + timeout
         while True:
             found = [one for link in self._links for one in self._take(link)]
@@ -69,7 +86,11 @@ class Subscriber:
             zmq.zmq_poll(sockets, int(1000 * min(left, 0.1)) + 1)
 
     def open(self) -> None:
-        """Connect again after `close`. What was sent in between counts as lost."""
+        """Connect again after `close`. What was sent in between counts as lost.
+
+        >>> subscriber.close()
+        >>> subscriber.open()
+        """
         if self._links:
             return
         self._context = zmq.Context()
@@ -81,6 +102,11 @@ class Subscriber:
             raise
 
     def close(self) -> None:
+        """Disconnect, and discard what is queued.
+
+        >>> subscriber.close()
+        >>> publisher.close()
+        """
         self._context.destroy(linger=0)
         self._links = []
 

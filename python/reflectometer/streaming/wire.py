@@ -32,14 +32,28 @@ _LAYOUT = {
 
 @dataclass(frozen=True)
 class Delivery:
-    """Points that one instrument sent, with no gap between them."""
+    """Points that one instrument sent, with no gap between them.
+
+    `name` is the instrument's, `first_seq` numbers the first of the `points`, which are laid out
+    as in `Result.points`, and `sent` holds the records as they came, unless in a batch.
+
+    >>> from reflectometer import Calibration
+    >>> from reflectometer.streaming import Delivery
+    >>> points = Calibration.from_front_end("coupler").correct([0.2]).points
+    >>> delivery = Delivery("mast", 7, points)  # as from `Subscriber.receive`
+    """
 
     name: str
     first_seq: int
     points: np.ndarray  # POINT
-    sent: list[Record] = field(default_factory=list)  # the records as they came, unless in a batch
+    sent: list[Record] = field(default_factory=list)
 
     def records(self) -> list[Record]:
+        """Return a JSON record for each point, also if they came in a batch.
+
+        >>> [(record["seq"], round(record["vswr"], 3)) for record in delivery.records()]
+        [(7, 1.5)]
+        """
         return self.sent or to_records(self.points, self.name, self.first_seq)
 
 
