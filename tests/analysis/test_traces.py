@@ -3,11 +3,10 @@ import pytest
 import skrf
 from pytest import approx
 
-from reflectometer.analysis.selection import thinned
 from reflectometer.core.uncertainty import ELLIPSE_95, mahalanobis2
 from reflectometer.plotting import smith
 from reflectometer.plotting.axes import abscissa, vswr_ticks
-from reflectometer.plotting.traces import TRACES
+from reflectometer.plotting.traces import TRACES, thinned
 from support.sweeps import antenna, points_of
 
 

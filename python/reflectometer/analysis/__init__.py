@@ -1,1 +1,1 @@
-"""What a sweep says about its load, and what plots draw. Needs neither Qt nor GNU Radio."""
+"""What a sweep says about its load: match, bandwidth, resonances, Q and distance to fault."""

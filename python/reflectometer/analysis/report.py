@@ -7,11 +7,12 @@ import numpy as np
 
 from reflectometer.analysis import wording
 from reflectometer.analysis.distance import Fault, Profile
-from reflectometer.analysis.resonance import Band, Resonance, quality_factor
+from reflectometer.analysis.resonance import Band, Resonance
 from reflectometer.analysis.summary import Summary
 from reflectometer.analysis.wording import counted, hertz, number
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
+from reflectometer.models.resonator import quality_factor
 
 Rows = list[tuple[str, str]]  # a heading, which may be empty, and its text
 LISTED = 6  # of resonances, bands and faults; JSON has them all

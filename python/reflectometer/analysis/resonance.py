@@ -1,4 +1,4 @@
-"""Matched bands, resonances and Q. Each takes valid points in rising order of frequency."""
+"""Matched bands and resonances. Each takes valid points in rising order of frequency."""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +7,7 @@ import numpy as np
 
 from reflectometer.analysis.selection import runs
 from reflectometer.core.reflection import impedance, rho_magnitude
-
-_SIGNIFICANT = 4.0  # sigmas
-_ROUNDING = 1e-9
-_OVERDAMPED = 0.5  # With less Q than this nothing rings.
-_NEAR = 0.25  # Q is fitted to the points whose mismatch to the middle one is below this
+from reflectometer.models.resonator import ROUNDING, SIGNIFICANT
 
 
 @dataclass(frozen=True)
@@ -33,21 +29,21 @@ class Resonance:
     index: int  # of the nearest point
 
 
-def noise_of(points: np.ndarray) -> np.ndarray:
+def _noise_of(points: np.ndarray) -> np.ndarray:
     """Return the sigma of each part of rho: as measured, or else from the trace's roughness."""
     order = 6  # Differences this high leave little of a smooth trace.
     rough = np.abs(np.diff(points["rho"], order))
     typical = math.sqrt(math.log(4) * math.comb(2 * order, order))  # their median in unit noise
     guess = np.median(rough) / typical if len(rough) > order else 0.0
     cov = points["rho_cov"]
-    return np.nan_to_num(np.sqrt(np.abs(cov[:, 0] + cov[:, 2]) / 2), nan=guess) + _ROUNDING
+    return np.nan_to_num(np.sqrt(np.abs(cov[:, 0] + cov[:, 2]) / 2), nan=guess) + ROUNDING
 
 
 def matched_bands(points: np.ndarray, vswr_limit: float) -> list[Band]:
     """Return the bands under `vswr_limit`, less those that only noise cuts from a larger one."""
     frequency = points["frequency_hz"]
     excess = np.abs(points["rho"]) - rho_magnitude(vswr_limit)
-    clear = excess < -_SIGNIFICANT * noise_of(points)
+    clear = excess < -SIGNIFICANT * _noise_of(points)
     clear[np.argmin(excess)] = True
 
     def edge(after: int) -> float | None:
@@ -62,7 +58,7 @@ def matched_bands(points: np.ndarray, vswr_limit: float) -> list[Band]:
 def resonances(points: np.ndarray) -> list[Resonance]:
     """Return where the reactance changes sign by more than its noise."""
     height = points["rho"].imag
-    clear = np.flatnonzero(np.abs(height) > _SIGNIFICANT * noise_of(points))
+    clear = np.flatnonzero(np.abs(height) > SIGNIFICANT * _noise_of(points))
     found = []
     for turn in np.flatnonzero(np.diff(height[clear] > 0)):
         first, last = clear[turn], clear[turn + 1]
@@ -86,43 +82,3 @@ def _resonance(points: np.ndarray, before: int, rising: bool) -> Resonance:
 
 def _where_zero(y: np.ndarray, x: np.ndarray) -> float:
     return float(x[0] + (x[1] - x[0]) * y[0] / (y[0] - y[1]))
-
-
-def quality_factor(points: np.ndarray, index: int) -> float | None:
-    """Return the load's own (unloaded) Q at a point, or None if the trace does not show it.
-
-    Q = f |dZ/df| / 2R = f |d rho/df| / (1 - |rho|^2). This is wL/R for an R-L-C, and changes
-    neither with the reference impedance nor with a lossless transformer before the load.
-    """
-    middle, centre_hz = points["rho"][index], points["frequency_hz"][index]
-    if not (0 < index < len(points) - 1 and len(points) >= 5 and abs(middle) < 1):
-        return None
-    near = points[_neighbourhood(points["rho"], index)]
-    near = near[near["frequency_hz"] > 0]
-    if len(near) < 4:
-        return None
-    # Every resonator traces a circle, rho = (a + b x) / (1 + c x), which also bridges a coarse
-    # grid. Here x is the detuning, whose slope by log f is 2.
-    rho, ratio = near["rho"], near["frequency_hz"] / centre_hz
-    scale = np.abs(ratio - 1 / ratio).max()
-    x = (ratio - 1 / ratio) / scale
-    (a, b, c), *_ = np.linalg.lstsq(np.stack([x**0, x, -x * rho], axis=1), rho, rcond=None)
-    misfit = np.sqrt(np.sum(np.abs((a + b * x) / (1 + c * x) - rho) ** 2) / (len(rho) - 3))
-    if not min(np.std(rho), 1 - abs(a)) > _SIGNIFICANT * misfit + _ROUNDING:
-        return None
-    q = float(2 * abs(b - a * c) / scale / (1 - abs(a) ** 2))
-    return q if q >= _OVERDAMPED else None
-
-
-def _neighbourhood(rho: np.ndarray, index: int) -> slice:
-    """Look ever farther out, so that a sweep with many resonances takes no quadratic time."""
-    reach = 16
-    while True:
-        start = max(index - reach, 0)
-        part = rho[start : index + reach + 1]
-        far = np.abs(part - rho[index]) > _NEAR * np.abs(1 - part * rho[index].conjugate())
-        if far.any() or reach >= len(rho):
-            break
-        reach *= 4
-    reach = max(np.abs(start + np.flatnonzero(far) - index).min(initial=reach + 1) - 1, 2)
-    return slice(max(index - reach, 0), index + reach + 1)

@@ -1,4 +1,4 @@
-"""Choosing points: those to trust, those that make up a sweep, and those worth drawing."""
+"""Choosing points: those that make up a sweep or a log, and the best matched."""
 
 import numpy as np
 
@@ -48,15 +48,3 @@ def best_index(points: np.ndarray) -> int:
 def runs(chosen: np.ndarray) -> list[list[int]]:
     """Return the start and stop of each run of true values."""
     return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
-
-
-def thinned(points: np.ndarray, limit: int) -> np.ndarray:
-    """Return the indices of at most about `limit` points that keep every dip, peak and flag."""
-    if len(points) <= limit:
-        return np.arange(len(points))
-    size = -(-3 * len(points) // limit)
-    starts = np.arange(0, len(points), size)
-    groups = np.minimum(starts[:, None] + np.arange(size), len(points) - 1)
-    magnitude = np.nan_to_num(np.abs(points["rho"]))[groups]
-    picks = [magnitude.argmin(1), magnitude.argmax(1), (points["flags"] != 0)[groups].argmax(1)]
-    return np.unique(np.append(starts + np.array(picks), [0, len(points) - 1]))

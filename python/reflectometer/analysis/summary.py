@@ -5,17 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from reflectometer.analysis.resonance import (
-    Band,
-    Resonance,
-    matched_bands,
-    quality_factor,
-    resonances,
-)
+from reflectometer.analysis.resonance import Band, Resonance, matched_bands, resonances
 from reflectometer.analysis.selection import best_index, in_order, is_sweep
 from reflectometer.analysis.wording import flag_counts
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.points import is_valid
+from reflectometer.models.resonator import quality_factor
 
 VSWR_LIMIT = 2.0
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from reflectometer.analysis.selection import thinned
 from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.core.points import is_valid
 from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
 from reflectometer.gui.qt import Qt, QtCore, label, pg, scaled_font, tint
 from reflectometer.gui.scene import MARKERS, Scene
 from reflectometer.plotting import colours, smith
+from reflectometer.plotting.traces import thinned
 
 _DOTTED = 300  # a log's latest points, or a whole sweep of a tenth as many
 

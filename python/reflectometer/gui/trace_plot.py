@@ -4,7 +4,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from reflectometer.analysis.selection import is_sweep, runs, thinned
+from reflectometer.analysis.selection import is_sweep, runs
 from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.core.points import is_valid
 from reflectometer.core.reflection import rho_magnitude
@@ -13,7 +13,7 @@ from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, tint
 from reflectometer.gui.scene import MARKERS, Scene
 from reflectometer.plotting import colours
 from reflectometer.plotting.axes import TickRule, abscissa, even_ticks
-from reflectometer.plotting.traces import TRACES, Curve
+from reflectometer.plotting.traces import TRACES, Curve, thinned
 
 _BAND_POINTS = 120
 _DOTTED = 30

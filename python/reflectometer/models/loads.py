@@ -1,7 +1,6 @@
-"""Things to measure. A load is a function from frequencies in Hz to rho against `Z0`."""
+"""Loads as users spell them, and those that need no model: a fixed rho, or a measured one."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,10 @@ from numpy.typing import ArrayLike
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import parse_complex, parse_quantity
 from reflectometer.core.reflection import rereference, rho_of
+from reflectometer.models import Z0, Load
+from reflectometer.models.line import BehindLine
+from reflectometer.models.resonator import Circuit
 
-Load = Callable[[np.ndarray], np.ndarray]
-
-Z0 = 50.0
-_LIGHT_SPEED = 299_792_458.0
-_NEPERS_PER_DB = np.log(10) / 20
 NAMED_LOADS = {
     "short": "-1",
     "open": "1",
@@ -33,68 +30,6 @@ class Fixed:
 
     def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
         return np.full(np.shape(frequency_hz), self.rho, complex)
-
-
-@dataclass(frozen=True)
-class Circuit:
-    """Groups in series, each of parts in parallel. A part is a value and `ohm`, `H` or `F`."""
-
-    groups: tuple[tuple[tuple[complex, str], ...], ...]
-
-    def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
-        jw = 2j * np.pi * np.maximum(np.abs(frequency_hz), 1e-9)  # Finite also at 0 Hz.
-
-        def admittance(value: complex, unit: str) -> np.ndarray:
-            if unit == "F":
-                return jw * value
-            return 1 / (value * (jw if unit == "H" else np.ones_like(jw)))
-
-        z = sum(1 / sum(admittance(*part) for part in group) for group in self.groups)
-        return rho_of(z, Z0)
-
-    def poles_and_residues(self, z0: float) -> tuple[np.ndarray, np.ndarray]:
-        above, below = np.zeros(1), np.ones(1)  # The impedance, as a ratio of polynomials in s.
-        for group in self.groups:
-            # s Y = C s^2 + s / R + 1 / L
-            s_y = [
-                sum(value.real**power for value, unit in group if unit == wanted)
-                for wanted, power in (("F", 1), ("ohm", -1), ("H", -1))
-            ]
-            above = np.polyadd(np.polymul(above, s_y), np.polymul(below, [1, 0]))
-            below = np.polymul(below, s_y)
-        denominator = np.trim_zeros(np.polyadd(above, z0 * below), "f")
-        roots = np.roots(denominator).astype(complex)
-        roots += 1e-7 * roots.real * np.arange(len(roots))  # Parts a critically damped pair.
-        decaying = np.flatnonzero(roots.real < 0)  # The rest cancel against zeros.
-        slopes = [denominator[0] * np.prod(roots[k] - np.delete(roots, k)) for k in decaying]
-        return roots[decaying], np.polyval(np.polysub(above, z0 * below), roots[decaying]) / slopes
-
-
-@dataclass(frozen=True)
-class BehindLine:
-    """A load at the far end of a cable. The loss is one way, and the same at every frequency."""
-
-    load: Load
-    length_m: float
-    velocity_factor: float = 0.66
-    loss_db: float = 0.0
-    z0: float = Z0
-
-    def __post_init__(self) -> None:
-        if not (min(self.length_m, self.loss_db) >= 0 < self.z0 and 0 < self.velocity_factor <= 1):
-            raise ReflectometerError(
-                "a line needs a length and loss of 0 or more, an impedance above 0, "
-                "and a velocity factor above 0 and at most 1"
-            )
-
-    def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
-        far, _ = rereference(self.load(frequency_hz), Z0, self.z0)
-        return rereference(far * self.round_trip(frequency_hz), self.z0, Z0)[0]
-
-    def round_trip(self, frequency_hz: np.ndarray) -> np.ndarray:
-        delay = self.length_m / (self.velocity_factor * _LIGHT_SPEED)
-        one_way = _NEPERS_PER_DB * self.loss_db + 2j * np.pi * np.asarray(frequency_hz) * delay
-        return np.exp(-2 * one_way)
 
 
 def poles_and_residues(load: Load, z0: float) -> tuple[np.ndarray, np.ndarray]:

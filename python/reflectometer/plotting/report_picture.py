@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from reflectometer.analysis import report
 from reflectometer.analysis.distance import Profile
-from reflectometer.analysis.selection import thinned
 from reflectometer.analysis.summary import Summary
 from reflectometer.analysis.wording import flag_counts, typeset
 from reflectometer.core.points import is_valid
@@ -16,7 +15,7 @@ from reflectometer.core.reflection import rho_magnitude
 from reflectometer.plotting import colours, smith
 from reflectometer.plotting.axes import abscissa
 from reflectometer.plotting.pictures import draw_picture
-from reflectometer.plotting.traces import TRACES, Trace
+from reflectometer.plotting.traces import TRACES, Trace, thinned
 
 _MOST_POINTS = 6000
 _MOST_MARKS = 50

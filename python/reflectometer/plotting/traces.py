@@ -53,6 +53,18 @@ def check_quantity(name: str) -> str:
     return name
 
 
+def thinned(points: np.ndarray, limit: int) -> np.ndarray:
+    """Return the indices of at most about `limit` points that keep every dip, peak and flag."""
+    if len(points) <= limit:
+        return np.arange(len(points))
+    size = -(-3 * len(points) // limit)
+    starts = np.arange(0, len(points), size)
+    groups = np.minimum(starts[:, None] + np.arange(size), len(points) - 1)
+    magnitude = np.nan_to_num(np.abs(points["rho"]))[groups]
+    picks = [magnitude.argmin(1), magnitude.argmax(1), (points["flags"] != 0)[groups].argmax(1)]
+    return np.unique(np.append(starts + np.array(picks), [0, len(points) - 1]))
+
+
 def _typical(edge: np.ndarray) -> np.ndarray:
     edge = edge[np.isfinite(edge)]
     return np.percentile(edge, [5, 95]) if len(edge) else edge
