@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any
 
 
-def lazy_exports(package: str, homes: dict[str, str]) -> tuple[list[str], Callable[[str], Any]]:
+def lazy_exports(package: str, homes: dict[str, str]) -> tuple[list[str], Callable[[str], type]]:
     """Return a package's `__all__` and `__getattr__`, given the submodule of each name."""
 
-    def find(name: str) -> Any:
+    def find(name: str) -> type:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         return getattr(import_module(f"{package}.{homes[name]}"), name)

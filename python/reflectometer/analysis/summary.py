@@ -1,7 +1,6 @@
 """The figures that people want from a sweep."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ class Summary:
     q: float | None  # at the lowest VSWR
 
     @property
-    def best_point(self) -> Any:
+    def best_point(self) -> np.void:
         return self.good[self.best]
 
     @property

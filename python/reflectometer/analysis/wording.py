@@ -43,11 +43,11 @@ def hertz(frequency_hz: float, digits: int = 7) -> str:
     return format_quantity(frequency_hz, "Hz", digits) if np.isfinite(frequency_hz) else UNKNOWN
 
 
-def vswr_text(point: np.ndarray) -> str:
+def vswr_text(point: np.void) -> str:
     return number(float(vswr(point["rho"])))
 
 
-def interval_text(point: np.ndarray) -> str:
+def interval_text(point: np.void) -> str:
     """Return the VSWR's 95% interval, or nothing if it is unknown."""
     low, high = map(float, vswr_interval(point["rho"], point["rho_cov_total"]))
     if not math.isfinite(low) or math.isnan(high):
@@ -56,19 +56,19 @@ def interval_text(point: np.ndarray) -> str:
     return f"{number(low, digits)} to {number(high, digits)}"
 
 
-def return_loss_text(point: np.ndarray) -> str:
+def return_loss_text(point: np.void) -> str:
     loss = float(return_loss_db(point["rho"]))
     return f"{loss + 0:.2f} dB" if math.isfinite(loss) else number(loss)
 
 
-def rho_text(point: np.ndarray) -> str:
+def rho_text(point: np.void) -> str:
     rho = complex(point["rho"])
     if not np.isfinite(rho):
         return UNKNOWN
     return f"{abs(rho):.4f} at {np.angle(rho, deg=True):.1f} deg"
 
 
-def impedance_text(point: np.ndarray) -> str:
+def impedance_text(point: np.void) -> str:
     z = complex(impedance(point["rho"], point["z0"]))
     if not np.isfinite(z):
         return "infinite" if np.isfinite(point["rho"]) else UNKNOWN
@@ -77,7 +77,7 @@ def impedance_text(point: np.ndarray) -> str:
     return f"{r} {'-' if z.imag < 0 else '+'} j{x.lstrip('-')} ohm"
 
 
-def reactance_text(point: np.ndarray) -> str:
+def reactance_text(point: np.void) -> str:
     """Return the series inductance or capacitance that has the point's reactance."""
     x = float(impedance(point["rho"], point["z0"]).imag)
     omega = 2 * math.pi * float(point["frequency_hz"])

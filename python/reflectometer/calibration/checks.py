@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from reflectometer.calibration import scatter
-from reflectometer.calibration.fit import Fit, Problem
+from reflectometer.calibration.fit import GainEstimate, Problem
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.calibration.observations import Observation
 from reflectometer.calibration.readings import is_ratio
@@ -95,7 +95,11 @@ def check_port(reflected: np.ndarray, incident: np.ndarray) -> None:
 
 
 def check_residuals(
-    fit: Fit, loads: Sequence[Observation], spare: int, known: bool, grid: np.ndarray | None
+    fit: GainEstimate,
+    loads: Sequence[Observation],
+    spare: int,
+    known: bool,
+    grid: np.ndarray | None,
 ) -> None:
     """Warn if more readings than the fit needs do not agree with one another."""
     residual = np.array([0 * fit.misfit if x.residual is None else x.residual for x in loads])

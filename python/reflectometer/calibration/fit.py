@@ -4,7 +4,7 @@ Every b_m is free. Every rho_m has a prior: exact, within a kit's tolerance, or 
 Axes are F frequencies, M loads and N channels.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Problem:
 
 
 @dataclass
-class Fit:
+class GainEstimate:
     reflected: np.ndarray  # (F, N)
     incident: np.ndarray  # (F, N)
     corrected: np.ndarray  # (F, M) each load's rho, as these gains measure it
@@ -74,16 +74,16 @@ def three_term_gains(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return reflected / common, incident / common
 
 
-def refine(problem: Problem, reflected: np.ndarray, incident: np.ndarray) -> Fit:
+def refine(problem: Problem, reflected: np.ndarray, incident: np.ndarray) -> GainEstimate:
     """Find the most likely gains from a start, and how the readings' errors reach rho."""
     _, loads, channels = problem.u.shape
     step = max(_CHUNK // (channels**2 * max(loads, 4)), 16)
     parts = []
     for start in range(0, len(problem.u), step):
         rows = slice(start, start + step)
-        part = Problem(*(getattr(problem, field.name)[rows] for field in fields(Problem)))
+        part = Problem(*(values[rows] for values in vars(problem).values()))
         parts.append(_Fitter(part, reflected[rows], incident[rows]).solve())
-    return Fit(*(np.concatenate([getattr(x, f.name) for x in parts]) for f in fields(Fit)))
+    return GainEstimate(*map(np.concatenate, zip(*(vars(x).values() for x in parts), strict=True)))
 
 
 class _Fitter:
@@ -102,7 +102,7 @@ class _Fitter:
         self.defined = np.where(self.unknown, self._measure()[0], problem.rho)
         self.rho = self.defined
 
-    def solve(self) -> Fit:
+    def solve(self) -> GainEstimate:
         _, loads, channels = self.u.shape
         rate = 0.0
         for _ in range(_MOST_STEPS if (loads, channels) != (3, 2) else 0):
@@ -116,7 +116,7 @@ class _Fitter:
         self._linearise()
         misfit = np.einsum("fmn,fmn->f", self.left.conj(), _times(self.projector, self.left))
         reflected, incident = self.gains.swapaxes(0, 1)
-        return Fit(
+        return GainEstimate(
             reflected, incident, *self._measure(), np.abs(misfit), *self._errors(), self._tap_cov()
         )
 

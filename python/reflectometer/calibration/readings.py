@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +14,9 @@ from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import EXPLANATIONS, FAULTS, Flag, flag_names
 from reflectometer.core.phasors import Phasors
-from reflectometer.core.points import blank_points
+from reflectometer.core.points import blank_points, unpack_cov
 from reflectometer.core.result import Result
-from reflectometer.core.setup import numbers
+from reflectometer.core.setup import Setup, numbers
 
 _RUINOUS = Flag.CLIPPED | Flag.NO_SIGNAL | Flag.DEAD_CHANNEL | Flag.IDENTICAL_CHANNELS
 _UNSTEADY, _ANOTHER_LOAD = 0.01, 0.1  # spreads that earn a warning, and a refusal
@@ -31,15 +29,15 @@ class Reading:
     u: np.ndarray  # (F, N)
     variance: np.ndarray  # (F, N) E|noise|^2; NaN if unknown
     frequency_hz: np.ndarray | None  # (F,) rising; None if unknown, and then F is 1
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Setup = field(default_factory=Setup)
     source: str = "the reading"
 
     @classmethod
     def from_phasors(
-        cls, phasors: Phasors, settings: Mapping[str, Any] | None = None, *, source: str = ""
+        cls, phasors: Phasors, settings: Setup | None = None, *, source: str = ""
     ) -> Reading:
         """Leave out flagged windows, and merge the rest. A clipped or silent reading is refused."""
-        source, settings = source or cls.source, dict(settings or {})
+        source, settings = source or cls.source, (settings or Setup()).copy()
         if not len(phasors):
             raise ReflectometerError(f"{source} is empty")
         frequency_hz, u = phasors.metadata["frequency_hz"], phasors.u.astype(complex)
@@ -62,9 +60,9 @@ class Reading:
     def band_breaks_hz(self) -> list[float]:
         return np.ravel(numbers(self.settings.get("band_breaks_hz")) or []).tolist()
 
-    def with_settings(self, settings: Mapping[str, Any]) -> Reading:
+    def with_settings(self, settings: Setup) -> Reading:
         """Return a copy that also has these settings, where it has none of its own."""
-        return replace(self, settings={**settings, **self.settings})
+        return replace(self, settings=settings | self.settings)
 
     def covers(self, frequency_hz: np.ndarray) -> np.ndarray:
         assert self.frequency_hz is not None
@@ -107,7 +105,7 @@ def circular_cov(variance: np.ndarray) -> np.ndarray:
     return variance[..., None, None] * (np.eye(2) / 2)
 
 
-def as_phasors(raw: Any, frequency_hz: ArrayLike | None = None) -> Phasors:
+def as_phasors(raw: object, frequency_hz: ArrayLike | None = None) -> Phasors:
     """Take phasors, a `Result`, a scikit-rf network, ratios (F,) or channels (F, N)."""
     if isinstance(raw, Phasors):
         return raw
@@ -117,8 +115,7 @@ def as_phasors(raw: Any, frequency_hz: ArrayLike | None = None) -> Phasors:
         phasors = as_phasors(result.rho)
         phasors.metadata = result.points.copy()
         phasors.metadata["flags"] &= FAULTS  # The others speak of gains that no longer matter.
-        var_re, cov, var_im = result.points["rho_cov"].T
-        phasors.cov[:, 0] = np.stack([var_re, cov, cov, var_im], axis=-1).reshape(-1, 2, 2)
+        phasors.cov[:, 0] = unpack_cov(result.points["rho_cov"])
         return phasors
     try:
         u = np.atleast_1d(np.asarray(raw, complex))
@@ -137,23 +134,23 @@ def as_phasors(raw: Any, frequency_hz: ArrayLike | None = None) -> Phasors:
     return Phasors(metadata, np.stack([u, np.ones_like(u)], axis=1), cov)
 
 
-def as_result(value: Any) -> Result | None:
-    if not all(hasattr(value, name) for name in ("f", "s", "z0")):
+def as_result(value: object) -> Result | None:
+    if not (hasattr(value, "f") and hasattr(value, "s") and hasattr(value, "z0")):
         return value if isinstance(value, Result) else None
     points = blank_points(len(value.f))
     points["frequency_hz"], points["rho"] = value.f, value.s[:, 0, 0]
     points["z0"] = value.z0[:, 0].real
-    return Result(points, value.name or "")
+    return Result(points, getattr(value, "name", None) or "")
 
 
-def as_reading(raw: Any, frequency_hz: ArrayLike | None = None, *, source: str = "") -> Reading:
+def as_reading(raw: object, frequency_hz: ArrayLike | None = None, *, source: str = "") -> Reading:
     if isinstance(raw, Reading):
         return raw
     settings = describe_file(as_result(raw), source or Reading.source)
     return Reading.from_phasors(as_phasors(raw, frequency_hz), settings, source=source)
 
 
-def describe_file(result: Result | None, source: str) -> dict[str, Any]:
+def describe_file(result: Result | None, source: str) -> Setup:
     """Return the settings of a reading that was stored as rho, and warn if it is not raw."""
     if result is None or not len(result):
         return {}

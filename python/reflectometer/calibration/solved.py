@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +23,7 @@ from reflectometer.core.gains import Gains
 from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reference import check_delay, check_z0
 from reflectometer.core.result import Result
-from reflectometer.core.setup import differences
+from reflectometer.core.setup import Setup, differences
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +41,7 @@ class Calibration:
 
     table: GainTable
     z0: float = 50.0
-    settings: Mapping[str, Any] = field(default_factory=dict)  # of the instrument, at the time
+    settings: Setup = field(default_factory=Setup)  # of the instrument, at the time
     readings: tuple[Observation, ...] = ()
     port_extension: float = 0.0  # one way, in seconds
     _warned: set[str] = field(default_factory=set, init=False)
@@ -80,10 +79,10 @@ class Calibration:
     @classmethod
     def from_readings(
         cls,
-        standards: Mapping[Any, Any] | Iterable[tuple[Any, Any]],
+        standards: solving.Pairs[solving.Given],
         *,
         frequency_hz: ArrayLike | None = None,
-        unknown: Iterable[Any] = (),
+        unknown: Iterable[object] = (),
         kit: Kit | None = None,
         z0: float | None = None,
         band_breaks_hz: Iterable[float] = (),
@@ -172,7 +171,7 @@ class Calibration:
         """Return whether the gains were measured, so that results count as corrected."""
         return bool(self.readings)
 
-    def correct(self, reading: Any, *, frequency_hz: ArrayLike | None = None) -> Result:
+    def correct(self, reading: object, *, frequency_hz: ArrayLike | None = None) -> Result:
         """Return the rho of a `reading`, which takes the same forms as in `from_readings`.
 
         `frequency_hz` gives an array's frequencies in Hz; by default the calibration's own.
@@ -184,7 +183,7 @@ class Calibration:
         if frequency_hz is None and isinstance(reading, np.ndarray | list) and known is not None:
             frequency_hz = known
         phasors = as_phasors(reading, frequency_hz)
-        self.check_use({"channels": phasors.u.shape[1], **describe_file(result, "the reading")})
+        self.check_use(describe_file(result, "the reading") | {"channels": phasors.u.shape[1]})
         gains = self.gains_at(phasors.metadata["frequency_hz"])
         points = corrected_points(phasors, gains, self.readings, known)
         if known is not None and len(known) == 1:
@@ -220,7 +219,7 @@ class Calibration:
             self._warn_once("a port extension needs the frequency, which is not known: state it")
         return extended_gains(gains, wanted, self.port_extension)
 
-    def check_use(self, settings: Mapping[str, object]) -> None:
+    def check_use(self, settings: Setup) -> None:
         """Refuse another number of `channels`, and warn of each other setting that has changed.
 
         Those are `sample_rate`, `if_hz`, `complex_input`, `receiver_gain` and `inputs`.

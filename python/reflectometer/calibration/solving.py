@@ -3,20 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectometer.calibration import checks, scatter
-from reflectometer.calibration.fit import (
-    Fit,
-    Problem,
-    freedom,
-    refine,
-    three_term_gains,
-    well_apart,
-)
+from reflectometer.calibration import checks, fit, scatter
 from reflectometer.calibration.gain_table import GainTable
 from reflectometer.calibration.kit import Kit
 from reflectometer.calibration.observations import Group, Observation
@@ -24,16 +16,15 @@ from reflectometer.calibration.readings import Reading, as_phasors, as_reading, 
 from reflectometer.calibration.standards import Constant, Definition, Tabulated
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
-from reflectometer.core.setup import differences, relevant
+from reflectometer.core.setup import Setup, differences, relevant
 
 UNKNOWN = "unknown"  # in place of a standard's name
+Given = TypeVar("Given")  # any way to say what a standard is
+Pairs = Mapping[Given, object] | Iterable[tuple[Given, object]]
 
 
 def gather(
-    standards: Mapping[Any, Any] | Iterable[tuple[Any, Any]],
-    unknown: Iterable[Any],
-    frequency_hz: ArrayLike | None,
-    kit: Kit,
+    standards: Pairs[Given], unknown: Iterable[object], frequency_hz: ArrayLike | None, kit: Kit
 ) -> list[Group]:
     """Group the readings by standard, the known ones first."""
     groups: list[Group] = []
@@ -63,15 +54,15 @@ def check_enough(definitions: Sequence[Definition]) -> None:
         )
 
 
-def _as_definition(given: Any, frequency_hz: ArrayLike | None, kit: Kit) -> Definition:
+def _as_definition(given: object, frequency_hz: ArrayLike | None, kit: Kit) -> Definition:
     if isinstance(given, str):
         return kit[given]
     if isinstance(given, Definition):
         return given
     if (result := as_result(given)) is not None:
         return Tabulated.from_points(result.name, result.points)
-    if np.ndim(given) == 0:
-        rho = complex(given)
+    if (value := np.asarray(given)).ndim == 0:
+        rho = complex(value.item())
         return Constant(f"rho = {rho:g}", rho)
     phasors = as_phasors(given, frequency_hz)
     phasors.metadata["rho"] = phasors.u[:, 0]
@@ -101,9 +92,9 @@ def _with_fitting_channels(groups: list[Group]) -> list[Group]:
     return groups
 
 
-def shared_settings(readings: Sequence[Reading]) -> dict[str, Any]:
+def shared_settings(readings: Sequence[Reading]) -> Setup:
     """Return the instrument's settings, and warn if they changed between readings."""
-    settings: dict[str, Any] = {}
+    settings: Setup = {}
     for reading in readings:
         for name, before, now in differences(settings, reading.settings):
             warn(
@@ -123,54 +114,54 @@ def solve(
     problem = _pose(loads, len(standards), known)
     checks.check_definitions(problem, [load.name for load in loads], grid)
     checks.check_connections(standards, grid)
-    spare = freedom(len(standards), len(loads) - len(standards), problem.u.shape[2])
+    spare = fit.freedom(len(standards), len(loads) - len(standards), problem.u.shape[2])
 
     with np.errstate(all="ignore"):
-        reflected, incident = three_term_gains(problem)
+        reflected, incident = fit.three_term_gains(problem)
     if is_ratio(problem.variance):
         checks.check_port(reflected, incident)
     if not (spare or known or problem.rho_cov.any()):
         unknown = np.broadcast_to(np.nan, (len(reflected), 6, 6))
         return GainTable(reflected, incident, grid, breaks, unknown), loads
 
-    fit = _refined(problem, reflected, incident)
+    fitted = _refined(problem, reflected, incident)
     factor = np.full(len(reflected), float(known))
     if spare:
         loads = [
             load if load.rho is None else replace(load, residual=corrected - load.rho)
-            for load, corrected in zip(loads, fit.corrected.T, strict=True)
+            for load, corrected in zip(loads, fitted.corrected.T, strict=True)
         ]
-        checks.check_residuals(fit, loads, spare, known, grid)
+        checks.check_residuals(fitted, loads, spare, known, grid)
         # Standards that disagree widen the uncertainty, and give it where nothing else does.
-        pooled = scatter.pool(fit.misfit, np.full(len(factor), spare))
+        pooled = scatter.pool(fitted.misfit, np.full(len(factor), spare))
         factor = scatter.variance_factor(*pooled, known)
     elif not known:
         warn(
             "the readings' noise is unknown, so the calibration's uncertainty holds only the "
             "kit's tolerances: read each standard two or more times"
         )
-    noise_cov = fit.noise_cov * factor[:, None, None]
-    kit_cov = fit.kit_cov if fit.kit_cov.any() else None
-    tap_cov = fit.tap_cov * (1 if known else factor[:, None, None, None])
-    table = GainTable(fit.reflected, fit.incident, grid, breaks, noise_cov, kit_cov)
+    noise_cov = fitted.noise_cov * factor[:, None, None]
+    kit_cov = fitted.kit_cov if fitted.kit_cov.any() else None
+    tap_cov = fitted.tap_cov * (1 if known else factor[:, None, None, None])
+    table = GainTable(fitted.reflected, fitted.incident, grid, breaks, noise_cov, kit_cov)
     return replace(table, tap_cov=tap_cov) if tap_cov.any() else table, loads
 
 
-def _pose(loads: Sequence[Observation], standards: int, known: bool) -> Problem:
+def _pose(loads: Sequence[Observation], standards: int, known: bool) -> fit.Problem:
     count = len(loads[0].u)
     u = np.stack([load.u for load in loads], axis=1)
     variance = np.stack([load.variance for load in loads], axis=1)
     rho = np.stack([np.full(count, np.nan) if x.rho is None else x.rho for x in loads], axis=1)
     rho_cov = np.stack([np.zeros((count, 3)) if x.rho_cov is None else x.rho_cov for x in loads], 1)
     variance = variance if known else scatter.nominal(u, variance)
-    return Problem(u, variance, rho, rho_cov, well_apart(rho[:, :standards]))
+    return fit.Problem(u, variance, rho, rho_cov, fit.well_apart(rho[:, :standards]))
 
 
-def _refined(problem: Problem, reflected: np.ndarray, incident: np.ndarray) -> Fit:
+def _refined(problem: fit.Problem, reflected: np.ndarray, incident: np.ndarray) -> fit.GainEstimate:
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        fit = refine(problem, reflected, incident)
-        if all(np.isfinite(values).all() for values in vars(fit).values()):
-            return fit
+        fitted = fit.refine(problem, reflected, incident)
+        if all(np.isfinite(values).all() for values in vars(fitted).values()):
+            return fitted
     raise ReflectometerError(
         "no gains fit these readings: check that each goes with its standard, and that the "
         "instrument did not change between them"

@@ -1,11 +1,13 @@
 """The instrument settings that a calibration depends on."""
 
-from collections.abc import Mapping
-from typing import Any, TypedDict
+from collections.abc import Iterator, Mapping
+from typing import TypedDict, cast
 
 import numpy as np
 
 from reflectometer.core.quantities import format_quantity
+
+Value = float | list[float]
 
 
 class Setup(TypedDict, total=False):
@@ -23,6 +25,7 @@ class Setup(TypedDict, total=False):
 
 
 # Each setting's name in words, its unit, and by what fraction it may differ and still be the same.
+# The IF is measured, so it wanders; the other fractions only allow for rounding.
 _SETTINGS = {
     "sample_rate": ("sample rate", "Hz", 1e-6),
     "if_hz": ("IF", "Hz", 0.01),
@@ -34,15 +37,15 @@ _SETTINGS = {
 }
 
 
-def relevant(settings: Mapping[str, Any]) -> dict[str, Any]:
+def relevant(settings: Mapping[str, object]) -> Setup:
     """Return those known settings that can change the gains, as plain Python values."""
     values = {key: numbers(settings.get(key)) for key in _SETTINGS}
-    return {key: value for key, value in values.items() if value is not None}
+    return cast(Setup, {key: value for key, value in values.items() if value is not None})
 
 
-def numbers(value: Any) -> Any:
+def numbers(value: object) -> Value | None:
     """Return a finite number or a list of them as plain Python, and anything else as None."""
-    items: list[Any] = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+    items: list[object] = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
     if items and all(
         isinstance(x, int | float | np.integer | np.floating) and -1e99 < x < 1e99 for x in items
     ):
@@ -50,23 +53,21 @@ def numbers(value: Any) -> Any:
     return None
 
 
-def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[tuple[str, str, str]]:
-    """Return, in words, each setting that both state and that differs, with its two values."""
-    first, second = relevant(first), relevant(second)
-    return [
-        (name, _in_words(first[key], unit), _in_words(second[key], unit))
-        for key, (name, unit, tolerance) in _SETTINGS.items()
-        if key in first and key in second and not _same(first[key], second[key], tolerance)
-    ]
+def differences(first: Setup, second: Setup) -> Iterator[tuple[str, str, str]]:
+    """Yield, in words, each setting that both state and that differs, with its two values."""
+    for key, (name, unit, tolerance) in _SETTINGS.items():
+        one, other = numbers(first.get(key)), numbers(second.get(key))
+        if one is not None and other is not None and not _same(one, other, tolerance):
+            yield name, _in_words(one, unit), _in_words(other, unit)
 
 
-def _same(first: Any, second: Any, tolerance: float) -> bool:
+def _same(first: Value, second: Value, tolerance: float) -> bool:
     one, other = np.ravel(first).astype(float), np.ravel(second).astype(float)
     comparable = one.size == other.size or 1 in (one.size, other.size)
     return comparable and np.allclose(one, other, rtol=tolerance, atol=0)
 
 
-def _in_words(value: Any, unit: str) -> str:
+def _in_words(value: Value, unit: str) -> str:
     if isinstance(value, list):
         return ", ".join(_in_words(item, unit) for item in value)
     if isinstance(value, bool):

@@ -1,7 +1,6 @@
 """The calibration file: the gains and their errors, with the readings and settings behind them."""
 
 import os
-from typing import Any
 
 import numpy as np
 
@@ -72,7 +71,7 @@ def calibration_bytes(calibration: Calibration) -> bytes:
     return encode(CALIBRATION, fields).encode()
 
 
-def _upper_half(cov: np.ndarray | None) -> Any:
+def _upper_half(cov: np.ndarray | None) -> np.ndarray | str | None:
     if cov is None:
         return None
     return "unknown" if np.isnan(cov).all() else cov[:, _UPPER[0], _UPPER[1]]

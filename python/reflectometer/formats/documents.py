@@ -93,7 +93,9 @@ class Document:
     def number(self, key: str) -> float:
         return float(self.array(key, ()))
 
-    def optional(self, key: str, shape: tuple[int, ...], *, pairs: bool = False) -> Any:
+    def optional(
+        self, key: str, shape: tuple[int, ...], *, pairs: bool = False
+    ) -> np.ndarray | None:
         return self.array(key, shape, pairs=pairs) if self.has(key) else None
 
     def array(
@@ -118,7 +120,7 @@ class Document:
         self.require(np.all((np.abs(array) < _LARGEST) | (gaps & np.isnan(array))), key, "finite")
         return array.view(complex)[..., 0] if pairs else array
 
-    def require(self, condition: Any, key: str, expected: str) -> None:
+    def require(self, condition: object, key: str, expected: str) -> None:
         if not condition:
             raise self.damaged(key, expected)
 

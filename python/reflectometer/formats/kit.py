@@ -57,7 +57,7 @@ def find_definition(text: str, kit: Kit) -> Definition:
     return kit[text]
 
 
-def _compose(text: str) -> Any:
+def _compose(text: str) -> yaml.Node:
     """Return YAML's nodes, which keep line numbers and leave every value as text."""
     # YAML refuses tabs, and the control characters that another code page leaves in a comment.
     text = re.sub(r"[\x7f-\xa0]", " ", text).expandtabs(4)
@@ -83,7 +83,7 @@ def _compose(text: str) -> Any:
 
 
 @contextmanager
-def _at(node: Any) -> Iterator[None]:
+def _at(node: yaml.Node) -> Iterator[None]:
     """Give an error the node's line, unless it has a line already."""
     try:
         yield
@@ -94,15 +94,17 @@ def _at(node: Any) -> Iterator[None]:
         raise ReflectometerError(f"line {line}: {error}") from None
 
 
-def _entries(node: Any, keys: Collection[str] | None = None, merging: int = 3) -> dict[str, Any]:
+def _entries(
+    node: yaml.Node, keys: Collection[str] | None = None, merging: int = 3
+) -> dict[str, yaml.Node]:
     """Return a mapping's nodes. With `keys`, only those are allowed, in any spelling."""
     if node is None or (isinstance(node, yaml.ScalarNode) and node.tag.endswith(":null")):
         return {}
     with _at(node):
         if not isinstance(node, yaml.MappingNode):
             raise ReflectometerError("expected lines of the form 'key: value'")
-    entries: dict[str, Any] = {}
-    merged: dict[str, Any] = {}
+    entries: dict[str, yaml.Node] = {}
+    merged: dict[str, yaml.Node] = {}
     for key_node, value in node.value:
         with _at(key_node):
             key = _text(key_node)
@@ -126,14 +128,14 @@ def _known(key: str, keys: Collection[str]) -> str:
     return plain
 
 
-def _text(node: Any) -> str:
+def _text(node: yaml.Node) -> str:
     with _at(node):
         if not isinstance(node, yaml.ScalarNode):
             raise ReflectometerError("expected a single value")
     return one_line(node.value)
 
 
-def _standard(name: str, node: Any, z0: float | None, folder: Path) -> Definition:
+def _standard(name: str, node: yaml.Node, z0: float | None, folder: Path) -> Definition:
     with _at(node):
         given = _entries(node, ("type", "file", "tolerance", *FIELDS["load"]))
         if "file" in given:
@@ -157,7 +159,9 @@ def _standard(name: str, node: Any, z0: float | None, folder: Path) -> Definitio
         )
 
 
-def _tolerances(node: Any, fields: Collection[str], values: dict[str, Any]) -> dict[str, float]:
+def _tolerances(
+    node: yaml.Node, fields: Collection[str], values: dict[str, Any]
+) -> dict[str, float]:
     """Read `tolerance: 0.002`, which is of rho, or a tolerance for each of several fields."""
     simple = isinstance(node, yaml.ScalarNode) and node.value
     found = {}
@@ -175,7 +179,7 @@ def _tolerances(node: Any, fields: Collection[str], values: dict[str, Any]) -> d
     return found
 
 
-def _quantity(node: Any, key: str) -> float:
+def _quantity(node: yaml.Node, key: str) -> float:
     with _at(node):
         return _parse(_text(node), key)
 

@@ -1,7 +1,6 @@
 """The raw sweep: every channel's phasor and covariance, to be corrected later."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import flag_bits, flag_names
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points, pack_cov, unpack_cov
+from reflectometer.core.setup import Setup
 from reflectometer.formats.atomic import write_atomically
 from reflectometer.formats.documents import RAW_SWEEP, Document, encode
 from reflectometer.formats.paths import PathLike
@@ -19,13 +19,13 @@ _REAL_FIELDS = ("frequency_hz", "if_hz", "time")
 _WHOLE_FIELDS = ("sample", "excluded", "sweep_id", "sweep_index", "sweep_count")
 
 
-def write_raw_sweep(path: PathLike, phasors: Phasors, settings: Mapping[str, Any]) -> None:
+def write_raw_sweep(path: PathLike, phasors: Phasors, settings: Setup) -> None:
     if not len(phasors):
         raise ReflectometerError(f"nothing was measured, so {path} was not written")
     metadata = phasors.metadata
     fields = {
         "data": "raw",
-        "settings": dict(settings),
+        "settings": settings,
         **{key: metadata[key] for key in _REAL_FIELDS + _WHOLE_FIELDS},
         "flags": [flag_names(bits) for bits in metadata["flags"].tolist()],
         "u": phasors.u.astype(complex),
@@ -34,7 +34,7 @@ def write_raw_sweep(path: PathLike, phasors: Phasors, settings: Mapping[str, Any
     write_atomically(path, encode(RAW_SWEEP, fields))
 
 
-def read_raw_sweep(path: PathLike) -> tuple[Phasors, dict[str, Any]]:
+def read_raw_sweep(path: PathLike) -> tuple[Phasors, Setup]:
     """Return the phasors, and the settings of the instrument that took them."""
     document = Document.parse(read_text(path), str(path), RAW_SWEEP)
     u = document.array("u", (-1, -1), pairs=True, gaps=True)
@@ -43,7 +43,7 @@ def read_raw_sweep(path: PathLike) -> tuple[Phasors, dict[str, Any]]:
     cov = document.array("u_cov", (count, channels, 3), gaps=True)
     document.require(not np.any(cov[..., ::2] < 0), "u_cov", "free of negative variances")
     phasors = Phasors(_metadata(document, count), u, unpack_cov(cov))
-    return phasors, document.value("settings", dict, {})
+    return phasors, cast(Setup, document.value("settings", dict, {}))
 
 
 def _metadata(document: Document, count: int) -> np.ndarray:

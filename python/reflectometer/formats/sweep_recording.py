@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points
 from reflectometer.core.quantities import whole_number
+from reflectometer.core.setup import Setup
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.formats.recordings import Recording, SigmfWriter
 from reflectometer.sweeping.heard import Heard
@@ -32,7 +33,7 @@ def annotate_sweep(
     metadata: np.ndarray,
     plan: Plan,
     windows: Mapping[int, Window],
-    settings: Mapping[str, Any],
+    settings: Setup,
     own_gains: Calibration | None,
 ) -> None:
     """Note where each point was taken, given its window by its first sample.
@@ -40,21 +41,21 @@ def annotate_sweep(
     One that could not be measured has a window of 0.
     """
     annotations = []
-    for label in metadata:
-        window = windows.get(int(label["sample"]), Window(0, 0))
-        point = {key: label[key].item() for key in ("frequency_hz", *_PLACE)}
-        point["if_hz"] = float(plan.if_hz[label["sweep_index"]])
+    for row in metadata:
+        window = windows.get(int(row["sample"]), Window(0, 0))
+        point = {key: row[key].item() for key in ("frequency_hz", *_PLACE)}
+        point["if_hz"] = float(plan.if_hz[row["sweep_index"]])
         point |= {key: getattr(window, key) for key in _SHAPE if getattr(window, key)}
         if window.silences:
             point["silence_starts"] = [start - window.start for start in window.silences]
         annotations.append(
             {
-                "core:sample_start": max(int(label["sample"]), 0),
+                "core:sample_start": max(int(row["sample"]), 0),
                 "core:sample_count": window.length,
                 _POINT: point,
             }
         )
-    facts: dict[str, Any] = {_SETTINGS: dict(settings)}
+    facts: dict[str, object] = {_SETTINGS: dict(settings)}
     if own_gains is not None:
         gains = own_gains.gains_at()
         facts[_GAINS] = np.array([gains.reflected, gains.incident], complex).view(float).tolist()
@@ -66,14 +67,14 @@ class RecordedSweep:
     recording: Recording
     metadata: np.ndarray  # in the sweeps' order
     windows: list[Window]
-    settings: dict[str, Any]  # of the instrument
+    settings: Setup
     own_gains: Calibration | None
 
     @classmethod
     def of(cls, recording: Recording) -> "RecordedSweep":
         try:
             notes = [note for note in recording.sigmf["annotations"] if _POINT in note]
-            settings = dict(recording.sigmf["global"][_SETTINGS])
+            settings = cast(Setup, dict(recording.sigmf["global"][_SETTINGS]))
             metadata, windows = _metadata(notes)
             gains = recording.sigmf["global"].get(_GAINS)
             own_gains = gains and Calibration.from_gains(*np.array(gains, float).view(complex))
@@ -93,19 +94,17 @@ class RecordedSweep:
             recording, metadata[order], [windows[at] for at in order], settings, own_gains or None
         )
 
-    def replay(self, settings: SignalSettings) -> Iterator[Phasors]:
+    def replay(self, signal: SignalSettings) -> Iterator[Phasors]:
         """Fit every window again, reading the samples as a stream."""
-        heard, lengths = (
-            Heard(settings.sample_rate),
-            np.array([window.length for window in self.windows]),
-        )
+        heard = Heard(signal.sample_rate)
+        lengths = np.array([window.length for window in self.windows])
         listened: dict[tuple[int, ...], Listening | None] = {(): None}
         read = _Reader(self.recording)
         ends = np.diff(np.cumsum(lengths) // _CHUNK).astype(bool) | np.diff(lengths > 0)
         for rows in np.split(np.arange(len(lengths)), np.flatnonzero(ends) + 1):
             metadata, windows = self.metadata[rows], [self.windows[row] for row in rows]
             if not windows[0].length:
-                yield unmeasured(metadata, settings.channels)
+                yield unmeasured(metadata, signal.channels)
                 continue
             listened = {key: listened[key] for key in ((), windows[0].silences) if key in listened}
             for window, (hz, if_hz) in zip(
@@ -113,11 +112,11 @@ class RecordedSweep:
             ):
                 heard.played(hz, window)
                 if window.silences not in listened:
-                    listening = window.listen(read, settings, audio=hz == if_hz)
+                    listening = window.listen(read, signal, audio=hz == if_hz)
                     listened[window.silences] = listening
                     heard.add(listening, hz - if_hz, window.silences[0])
             listenings = [listened[window.silences] for window in windows]
-            yield fit_windows(metadata, windows, listenings, read, settings)
+            yield fit_windows(metadata, windows, listenings, read, signal)
         if heard.signals:
             warn(str(heard))
 

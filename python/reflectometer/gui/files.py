@@ -6,13 +6,17 @@ from pathlib import Path
 from reflectometer.gui.qt import Qt, QtWidgets
 
 
-def ask_to_open(parent: QtWidgets.QWidget, what: str, kinds: str, then: Callable) -> None:
+def ask_to_open(
+    parent: QtWidgets.QWidget, what: str, kinds: str, then: Callable[[Path], None]
+) -> None:
     dialog = _dialog(parent, f"Open {what}", f"{kinds};;All files (*)", then)
     dialog.setFileMode(QtWidgets.QFileDialog.ExistingFile)
     dialog.open()
 
 
-def ask_to_save(parent: QtWidgets.QWidget, what: str, suffix: str, then: Callable) -> None:
+def ask_to_save(
+    parent: QtWidgets.QWidget, what: str, suffix: str, then: Callable[[Path], None]
+) -> None:
     dialog = _dialog(parent, f"Save {what}", f"{what[0].upper()}{what[1:]} (*.{suffix})", then)
     dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptSave)
     # The dialog adds the suffix itself, so it asks before replacing the file that is really meant.

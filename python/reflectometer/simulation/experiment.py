@@ -45,14 +45,14 @@ def load_with(vswr: float) -> complex:
     return complex(rho_magnitude(vswr) * np.exp(1j * LOAD_PHASE))
 
 
-def bound_at(gains: Gains, settings: SignalSettings, vswr: float, snr_db: float) -> np.ndarray:
+def bound_at(gains: Gains, signal: SignalSettings, vswr: float, snr_db: float) -> np.ndarray:
     """Return the least covariance that any estimator of rho could have."""
-    bare = ToneModel(replace(settings, bare=True), (settings.if_hz or 0) / settings.sample_rate)
+    bare = ToneModel(replace(signal, bare=True), (signal.if_hz or 0) / signal.sample_rate)
     return rho_bound(gains, load_with(vswr), bare.unit_cov * 10 ** (-snr_db / 10))
 
 
 def run_trials(
-    gains: Gains, settings: SignalSettings, vswr: float, snr_db: float, trials: int, seed: int
+    gains: Gains, signal: SignalSettings, vswr: float, snr_db: float, trials: int, seed: int
 ) -> Outcome:
     """Simulate one window for each trial. Flagged points count like all others."""
     rho = load_with(vswr)
@@ -60,20 +60,20 @@ def run_trials(
     simulator = Multiport(
         taps,
         lambda frequency_hz: np.full(np.shape(frequency_hz), rho),
-        settings.sample_rate,
-        complex_output=settings.complex_input,
+        signal.sample_rate,
+        complex_output=signal.complex_input,
         impairments=Impairments(noise=10 ** (-snr_db / 20), clip=0, seed=seed),
     )
-    tone = Tone(settings.if_hz or 0, level=1, frequency_hz=0)
-    demodulator, solver = Demodulator(replace(settings, clip_level=0)), Solver()
-    total, exact, parts = trials * settings.window, taps.gains_at(), []
+    tone = Tone(signal.if_hz or 0, level=1, frequency_hz=0)
+    demodulator, solver = Demodulator(replace(signal, clip_level=0)), Solver()
+    total, exact, parts = trials * signal.window, taps.gains_at(), []
     for start in range(0, total, _CHUNK):
         batches = demodulator.process(list(simulator.play(tone, min(_CHUNK, total - start))))
         batches += demodulator.flush() if start + _CHUNK >= total else []
         parts += [divide(solver.solve(batch, exact)) for batch in batches]
     points = np.concatenate(parts)
 
-    least_magnitude, least_phase = polar_sigmas(rho, bound_at(exact, settings, vswr, snr_db))
+    least_magnitude, least_phase = polar_sigmas(rho, bound_at(exact, signal, vswr, snr_db))
     phase_error = np.angle(points["rho"] * np.conj(rho)) if rho else np.full(trials, np.nan)
     return Outcome(
         vswr,

@@ -46,7 +46,7 @@ class _Tuning(NamedTuple):
     lo_turn: complex
     z0: float
     reflected: np.ndarray  # (N, 1): the taps' gains A
-    gains: np.ndarray  # A rho + B: what each tap reads for a steady incident wave of 1
+    response: np.ndarray  # A rho + B: what each tap reads for a steady incident wave of 1
 
 
 class Multiport:
@@ -80,7 +80,7 @@ class Multiport:
         self._lo_hz, self._cycles = lo_hz, 0.0
         self._retunes: deque[tuple[int, float]] = deque()
         self._stale = True  # The gains have yet to follow a change.
-        self._gains = self._old_gains = np.zeros(taps.channels, complex)
+        self._response = self._old_response = np.zeros(taps.channels, complex)
         self._changed_at = -math.inf
 
     def connect(self, load: Load) -> None:
@@ -158,17 +158,17 @@ class Multiport:
         frequency_hz = np.abs([lo_hz + cycles * self.sample_rate for lo_hz, cycles, _ in sources])
         taps = self.taps.gains_at(frequency_hz)
         rho, _ = rereference(self.load(frequency_hz), Z0, taps.z0)
-        gains = taps.reflected * rho[:, None] + taps.incident
-        reflected = np.broadcast_to(taps.reflected, gains.shape)
+        response = taps.reflected * rho[:, None] + taps.incident
+        reflected = np.broadcast_to(taps.reflected, response.shape)
         return {
-            index: _Tuning(*source, taps.z0, reflected[k, :, None], gains[k])
+            index: _Tuning(*source, taps.z0, reflected[k, :, None], response[k])
             for k, (index, source) in enumerate(zip(indexes, sources, strict=True))
         }
 
     def _tune(self, tuning: _Tuning) -> None:
         self._tuning = tuning
-        self._old_gains, self._gains = self._gains, tuning.gains * tuning.lo_turn
-        self._changed_at = self.sample if self._old_gains.any() else -math.inf
+        self._old_response, self._response = self._response, tuning.response * tuning.lo_turn
+        self._changed_at = self.sample if self._old_response.any() else -math.inf
         self._ringing.tune(self.load, tuning.z0, tuning.lo_hz, tuning.cycles)
 
     def _receive(self, count: int) -> np.ndarray:
@@ -178,7 +178,7 @@ class Multiport:
         return np.sum([one.receive(*where, [self._seed, 6, k]) for k, one in stations], axis=0)
 
     def _fill(self, signal: np.ndarray, source: np.ndarray, steady: bool) -> None:
-        np.multiply(self._gains.astype(np.complex64)[:, None], source, out=signal)
+        np.multiply(self._response.astype(np.complex64)[:, None], source, out=signal)
         transient = self._ringing.process(source, self._tuning.lo_turn, steady=steady)
         if transient is not None:
             signal += self._tuning.reflected * transient
@@ -187,5 +187,5 @@ class Multiport:
         if age < settling:
             stop = min(len(source), math.ceil(settling - age))
             left = (1 - (age + np.arange(stop)) / settling) ** 4
-            swing = (self._old_gains - self._gains)[:, None]
+            swing = (self._old_response - self._response)[:, None]
             signal[:, :stop] += swing * (left * source[:stop])

@@ -4,7 +4,6 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import zmq
@@ -59,7 +58,7 @@ class Publisher:
         self._batch = batch
         self._subscriptions: Counter[bytes] = Counter()
         self._sweeps = SweepCollector()
-        self._queued_sweeps: list[tuple[Any, int]] = []
+        self._queued_sweeps: list[tuple[zmq.MessageTracker, int]] = []
         self._socket = _new_socket(batch, patient)
         try:
             if key:
@@ -134,6 +133,7 @@ class Publisher:
             return
         text = to_json(wire.sweep_record(points, self.name, seqs)).encode()
         frame = zmq.Frame(text, track=True, copy=False)
+        assert frame.tracker is not None
         self._queued_sweeps.append((frame.tracker, len(text)))
         self._send(wire.SWEEP_TOPIC + self.name.encode(), frame)
 

@@ -139,7 +139,9 @@ class _Link:
     ZeroMQ reconnects by itself, except after an oversized message or a refused handshake.
     """
 
-    def __init__(self, context: zmq.Context, endpoint: str, name: str, options: dict) -> None:
+    def __init__(
+        self, context: zmq.Context, endpoint: str, name: str, options: dict[int, bytes]
+    ) -> None:
         self.endpoint = endpoint
         self.socket = context.socket(zmq.SUB)
         self.socket.maxmsgsize = MAX_MESSAGE_BYTES

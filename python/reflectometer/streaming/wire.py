@@ -3,7 +3,6 @@
 import json
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -101,7 +100,7 @@ def decode(frames: list[bytes]) -> Delivery:
     return Delivery(name, seq, np.frombuffer(bytearray(frames[2]), POINT))
 
 
-def _finite(text: str) -> Any:
+def _finite(text: str) -> float:
     if not math.isfinite(number := float(text)):
         raise ValueError(text)
     return number

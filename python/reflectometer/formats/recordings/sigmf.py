@@ -18,6 +18,7 @@ from reflectometer.formats.recordings.recording import Recording, side_by_side
 from reflectometer.formats.text import decode_text
 
 META, DATA, COLLECTION, ARCHIVE = SIGMF_SUFFIXES
+Section = dict[str, Any]  # a JSON object of the metadata
 _MAX_INDEX = 2**62
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(?:Z|([+-]\d\d):?(\d\d))?", re.I)
 
@@ -113,7 +114,7 @@ def _open_one(folder: _Folder, name: str, given_rate: float | None) -> Recording
         raise ReflectometerError(f"{folder.path / name}: {error}") from None
 
 
-def _sample_spans(span: range, facts: dict, captures: list[dict], frame: int) -> list[range]:
+def _sample_spans(span: range, facts: Section, captures: list[Section], frame: int) -> list[range]:
     """Cut out the headers and the trailer that a non-conforming dataset may have."""
     rest, spans, done = span[: max(len(span) - _count(facts, "core:trailing_bytes"), 0)], [], 0
     for start, capture in zip(_starts(facts, captures), captures, strict=True):
@@ -124,14 +125,14 @@ def _sample_spans(span: range, facts: dict, captures: list[dict], frame: int) ->
     return [*spans, rest]
 
 
-def _starts(facts: dict, captures: list[dict]) -> list[int]:
+def _starts(facts: Section, captures: list[Section]) -> list[int]:
     """Return where in the dataset each capture starts. Some writers leave the offset out."""
     starts = [_count(capture, "core:sample_start") for capture in captures]
     offset = _count(facts, "core:offset")
     return [start - offset for start in starts] if min(starts) >= offset else starts
 
 
-def _described(recording: Recording, facts: dict, captures: list[dict]) -> Recording:
+def _described(recording: Recording, facts: Section, captures: list[Section]) -> Recording:
     tunings = {_number(capture, "core:frequency") for capture in captures} - {None}
     if len(tunings) > 1:
         warn(f"{recording.name} was retuned on the way, so the frequency of its points is unknown")
@@ -152,7 +153,7 @@ def _described(recording: Recording, facts: dict, captures: list[dict]) -> Recor
     )
 
 
-def _start_time(recording: Recording, starts: list[int], captures: list[dict]) -> float | None:
+def _start_time(recording: Recording, starts: list[int], captures: list[Section]) -> float | None:
     """Return the time of sample 0, if one clock runs through all the captures."""
     times = []
     for start, capture in zip(starts, captures, strict=True):
@@ -182,14 +183,14 @@ def _unix_time(text: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp() + float(fraction or 0)
 
 
-def _get(section: dict, key: str, kind: Any, default: Any) -> Any:
+def _get(section: Section, key: str, kind: Any, default: Any) -> Any:
     value = section.get(key)
     if not isinstance(value, kind | None):
         raise ReflectometerError(f"the {key} cannot be {value!r:.40}: is this SigMF metadata?")
     return default if value is None else value
 
 
-def _number(section: dict, key: str) -> float | None:
+def _number(section: Section, key: str) -> float | None:
     value = _get(section, key, int | float | str, None)
     try:
         if value is None or math.isfinite(float(value)):
@@ -199,6 +200,6 @@ def _number(section: dict, key: str) -> float | None:
     raise ReflectometerError(f"{key} must be a number, not {value!r:.40}")
 
 
-def _count(section: dict, key: str, low: int = 0, high: int = _MAX_INDEX) -> int:
+def _count(section: Section, key: str, low: int = 0, high: int = _MAX_INDEX) -> int:
     value = _number(section, key)
     return low if value is None else whole_number(value, key, low, high)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from reflectometer.formats.atomic import (
 )
 from reflectometer.formats.kinds import suffix_of
 from reflectometer.formats.paths import user_path
-from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META
+from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META, Section
 
 
 class SigmfWriter:
@@ -69,7 +69,7 @@ class SigmfWriter:
             "core:frequency": center_hz,
             "core:datetime": None if start_time is None else _iso_time(start_time),
         }
-        self._meta: dict[str, Any] = {
+        self._meta: Section = {
             "global": _known(facts),
             "captures": [_known(capture)],
             "annotations": [],
@@ -82,7 +82,7 @@ class SigmfWriter:
             self._file.write(np.stack(channels, axis=-1).astype(self._dtype, copy=False).data)
             self._file.flush()
 
-    def annotate(self, annotations: Sequence[dict], facts: dict[str, Any] | None = None) -> None:
+    def annotate(self, annotations: Sequence[Section], facts: Section | None = None) -> None:
         """Add SigMF annotations and global keys. They are written on closing."""
         self._meta["annotations"] += annotations
         self._meta["annotations"].sort(key=lambda one: one["core:sample_start"])
@@ -133,5 +133,5 @@ def _iso_time(unix_time: float) -> str:
     return datetime.fromtimestamp(unix_time, timezone.utc).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
-def _known(fields: dict[str, Any]) -> dict[str, Any]:
+def _known(fields: Section) -> Section:
     return {key: value for key, value in fields.items() if value is not None}
