@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -83,9 +84,8 @@ def reactance_text(point: np.void) -> str:
     omega = 2 * math.pi * float(point["frequency_hz"])
     if not (omega > 0 and 1e-6 < abs(x) < math.inf):
         return UNKNOWN
-    return (
-        format_quantity(x / omega, "H", 4) if x > 0 else format_quantity(-1 / (omega * x), "F", 4)
-    )
+    value, unit = (x / omega, "H") if x > 0 else (-1 / (omega * x), "F")
+    return format_quantity(value, unit, 4)
 
 
 def flag_reasons(bits: int) -> list[str]:
@@ -96,10 +96,10 @@ def flag_reasons(bits: int) -> list[str]:
 
 def flag_counts(points: np.ndarray) -> list[str]:
     """Return a line for each reason, such as `3 points: a channel reached full scale ...`."""
-    counts: dict[str, int] = {}
+    counts: Counter[str] = Counter()
     for bits, count in zip(*np.unique(points["flags"], return_counts=True), strict=True):
         for reason in flag_reasons(bits):
-            counts[reason] = counts.get(reason, 0) + int(count)
+            counts[reason] += int(count)
     return [f"{counted(count, 'point')}: {reason}" for reason, count in counts.items()]
 
 

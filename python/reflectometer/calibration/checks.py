@@ -62,16 +62,13 @@ def check_connections(standards: Sequence[Observation], grid: np.ndarray | None)
     alike = squeeze < (_SQUEEZED if is_ratio(variance) else _SQUEEZED_JIG)
     alike |= (angle < 3 * blur) | (np.isnan(blur) & (stretch < _NO_RESPONSE))
     alike = (alike & matters) | ((angle < 1e-9) & (apart > _SAME_RHO))
-    for found, refuse in ((alike, True), (matters & (squeeze < _SQUEEZED), False)):
-        if found.any():
-            worst = int(np.argmax(found.sum(axis=1)))
-            first, second = (standards[index] for index in pairs[worst])
-            _report_alike(first, second, describe_frequencies(grid, found[worst]), refuse)
-
-
-def _report_alike(first: Observation, second: Observation, where: str, refuse: bool) -> None:
-    pair = f"{first.name} ({first.sources[0]}) and {second.name} ({second.sources[0]})"
-    if refuse:
+    found = alike if alike.any() else matters & (squeeze < _SQUEEZED)
+    if not found.any():
+        return
+    worst = int(np.argmax(found.sum(axis=1)))
+    pair = " and ".join(f"{standards[i].name} ({standards[i].sources[0]})" for i in pairs[worst])
+    where = describe_frequencies(grid, found[worst])
+    if alike.any():
         raise ReflectometerError(
             f"the readings of {pair} are the same{where}. Either one standard was connected "
             "twice, or the taps do not see the load: check the connections and read them again"

@@ -7,7 +7,6 @@ nearer the load and the second is the reference.
 import re
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
@@ -23,41 +22,26 @@ _SERIES = ("series", "seriesresistor", "seriesr", "resistor")
 _PROBE_LINE = ("probeline", "probe", "probes", "line")
 
 
-def coupler() -> TapGains:
-    """A directional coupler: the reflected wave, then the incident one."""
-    return np.array([1, 0], complex), np.array([0, 1], complex)
-
-
-def series_resistor(ohms: float, z0: float = 50.0) -> TapGains:
+def _series_resistor(ohms: float, z0: float = 50.0) -> TapGains:
     """A resistor between generator and load: the load's voltage, then the generator's."""
     return np.array([1, 1 - ohms / z0], complex), np.array([1, 1 + ohms / z0], complex)
-
-
-def bridge(ohms: float, z0: float = 50.0) -> TapGains:
-    """A bridge of three equal resistors: the voltage across it, then the reference arm's."""
-    arms = np.array([[1, -0.5], [0, 0.5]])
-    reflected, incident = series_resistor(ohms, z0)
-    return arms @ reflected, arms @ incident
-
-
-def probe_line(degrees: ArrayLike) -> TapGains:
-    """Voltage probes on a line of impedance z0, at these electrical distances from the load."""
-    incident = np.exp(1j * np.radians(np.asarray(degrees, float)))
-    return incident.conj(), incident
 
 
 def front_end_gains(spec: str, z0: float = 50.0) -> TapGains:
     """Return the gains of `NAME[:VALUE]`."""
     name, _, value = (part.strip() for part in spec.partition(":"))
     name = re.sub(r"[-_ ]", "", name.lower())
-    if name in _COUPLER and not value:
-        return coupler()
-    if name in _BRIDGE:
-        return bridge(_ohms(value) if value else z0, z0)
+    if name in _COUPLER and not value:  # The reflected wave, then the incident one.
+        return np.array([1, 0], complex), np.array([0, 1], complex)
+    if name in _BRIDGE:  # Three equal resistors: the voltage across, then the reference arm's.
+        reflected, incident = _series_resistor(_ohms(value) if value else z0, z0)
+        arms = np.array([[1, -0.5], [0, 0.5]])
+        return arms @ reflected, arms @ incident
     if name in _SERIES and value:
-        return series_resistor(_ohms(value), z0)
-    if name in _PROBE_LINE and value:
-        return probe_line(_degrees(value))
+        return _series_resistor(_ohms(value), z0)
+    if name in _PROBE_LINE and value:  # Voltage probes along a line of impedance z0.
+        incident = np.exp(1j * np.radians(_degrees(value)))
+        return incident.conj(), incident
     lack = "lacks its value" if name in _SERIES + _PROBE_LINE else "is no front end"
     raise ReflectometerError(f"{spec!r} {lack}: write {SPELLINGS}")
 

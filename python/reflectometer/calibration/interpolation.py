@@ -122,16 +122,14 @@ class Interpolator:
 
     @cached_property
     def _slack(self) -> np.ndarray:
-        return rounding(self.frequency_hz)
+        """Return how far each frequency may be off for having been written with six digits."""
+        steps = np.diff(self.frequency_hz, prepend=-np.inf, append=np.inf)
+        return np.minimum(1e-5 * abs(self.frequency_hz), 0.01 * np.minimum(steps[:-1], steps[1:]))
 
 
-def rounding(frequency_hz: np.ndarray) -> np.ndarray:
-    """Return how far each frequency may be off for having been written with few digits."""
-    steps = np.diff(frequency_hz, prepend=-np.inf, append=np.inf)
-    return np.minimum(1e-5 * np.abs(frequency_hz), 0.01 * np.minimum(steps[:-1], steps[1:]))
-
-
-def describe_frequencies(frequency_hz: np.ndarray | None, chosen: np.ndarray | slice) -> str:
+def describe_frequencies(
+    frequency_hz: np.ndarray | None, chosen: np.ndarray | slice = np.s_[:]
+) -> str:
     """Return words such as ` at 7 MHz` or ` at 12 frequencies from 7 MHz to 8 MHz`."""
     if frequency_hz is None or np.isnan(frequency_hz[chosen]).all():
         return ""

@@ -118,7 +118,7 @@ def _defined(
     if not (np.all(np.abs(rho) < 1e6) and (rho_cov is None or np.all(np.abs(rho_cov) < 1e6))):
         raise ReflectometerError(f"the definition of {seen.name} gives no usable rho: check units")
     if isinstance(definition, Tabulated):
-        error = definition.interpolation_error(frequency_hz)
+        error = definition.curve.error(frequency_hz)
         if np.any(error > COARSE):
             warn(
                 f"the definition {seen.name} has too few points, and may be off by "

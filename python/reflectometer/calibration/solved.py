@@ -60,10 +60,10 @@ class Calibration:
         <Calibration of 2 channels at any frequency, 50 ohm>
         """
         try:
-            rows = [np.array(gains, complex).reshape(1, -1) for gains in (reflected, incident)]
+            a, b = (np.array(gains, complex).reshape(1, -1) for gains in (reflected, incident))
         except (TypeError, ValueError):
             raise ReflectometerError("gains must be complex numbers, one a channel") from None
-        return cls(GainTable(rows[0], rows[1]), z0)
+        return cls(GainTable(a, b), z0)
 
     @classmethod
     def from_front_end(cls, spec: str, z0: float = 50.0) -> Calibration:
@@ -238,7 +238,7 @@ class Calibration:
             )
 
     def __repr__(self) -> str:
-        where = describe_frequencies(self.frequency_hz, np.s_[:]) or " at any frequency"
+        where = describe_frequencies(self.frequency_hz) or " at any frequency"
         return f"<Calibration of {self.channels} channels{where}, {self.z0:g} ohm>"
 
     def _interpolated(self, wanted: np.ndarray) -> Gains:

@@ -143,8 +143,8 @@ def solve(
     noise_cov = fitted.noise_cov * factor[:, None, None]
     kit_cov = fitted.kit_cov if fitted.kit_cov.any() else None
     tap_cov = fitted.tap_cov * (1 if known else factor[:, None, None, None])
-    table = GainTable(fitted.reflected, fitted.incident, grid, breaks, noise_cov, kit_cov)
-    return replace(table, tap_cov=tap_cov) if tap_cov.any() else table, loads
+    errors = noise_cov, kit_cov, tap_cov if tap_cov.any() else None
+    return GainTable(fitted.reflected, fitted.incident, grid, breaks, *errors), loads
 
 
 def _pose(loads: Sequence[Observation], standards: int, known: bool) -> fit.Problem:

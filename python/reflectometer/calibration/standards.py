@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -153,24 +154,22 @@ class Tabulated:
         return cls(name, frequency_hz, values, z0, tolerance)
 
     def covers(self, frequency_hz: np.ndarray) -> np.ndarray:
-        return ~self._curve().locate(frequency_hz).outside
+        return ~self.curve.locate(frequency_hz).outside
 
     def rho(self, frequency_hz: ArrayLike, z0: float = 50.0) -> np.ndarray:
-        wanted, curve = np.asarray(frequency_hz, float), self._curve()
+        wanted, curve = np.asarray(frequency_hz, float), self.curve
         stencil = curve.locate(wanted.reshape(-1))
         if stencil.outside.any():
             missing = describe_frequencies(wanted.reshape(-1), stencil.outside)
-            defined = describe_frequencies(self.frequency_hz, np.s_[:])
+            defined = describe_frequencies(self.frequency_hz)
             raise ReflectometerError(f"{self.name} has no data{missing}: it is defined{defined}")
         return rereference(curve.evaluate(stencil).reshape(wanted.shape), self.z0 or z0, z0)[0]
 
     def rho_cov(self, frequency_hz: np.ndarray, z0: float) -> np.ndarray:
         return np.tile(self.tolerance**2 * np.array([1.0, 0, 1]), (len(frequency_hz), 1))
 
-    def interpolation_error(self, frequency_hz: np.ndarray) -> np.ndarray:
-        return self._curve().error(frequency_hz)
-
-    def _curve(self) -> Interpolator:
+    @cached_property
+    def curve(self) -> Interpolator:
         return Interpolator(self.frequency_hz, self.values[:, None])
 
 

@@ -9,11 +9,6 @@ from reflectometer.core.quantities import format_quantity
 from reflectometer.core.uncertainty import combined_cov, ellipse
 
 
-def _headline(calibration: Calibration) -> str:
-    where = describe_frequencies(calibration.frequency_hz, np.s_[:]) or ", for any frequency"
-    return f"Calibrated {calibration.channels} channels against {calibration.z0:g} ohm{where}."
-
-
 def summary_lines(calibration: Calibration) -> list[str]:
     """Return the report, and warn if the calibration holds only at its own frequencies."""
     if calibration.table.coarse.any():
@@ -22,7 +17,9 @@ def summary_lines(calibration: Calibration) -> list[str]:
             f"the grid is too coarse to interpolate{where}: measure only at the calibrated "
             "frequencies there, or calibrate with more points, or declare a band break"
         )
-    lines = [_headline(calibration), *_residual_table(calibration)]
+    where = describe_frequencies(calibration.frequency_hz) or ", for any frequency"
+    headline = f"Calibrated {calibration.channels} channels against {calibration.z0:g} ohm{where}."
+    lines = [headline, *_residual_table(calibration)]
     if sum(load.rho is not None for load in calibration.readings) == 3:
         lines.append("Any three definitions fit, right or wrong: a fourth would check them.")
     return [*lines, _uncertainty(calibration)]

@@ -58,6 +58,15 @@ def warn(message: str) -> None:
 
 
 @contextmanager
+def located(prefix: str) -> Iterator[None]:
+    """Put `prefix`, such as a file and its line, before the message of an error raised within."""
+    try:
+        yield
+    except ReflectometerError as error:
+        raise ReflectometerError(f"{prefix}{error}") from None
+
+
+@contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
     """Gather this thread's warnings. `warnings.catch_warnings` would take other threads' too."""
     collected: list[str] = []

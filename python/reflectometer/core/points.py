@@ -40,6 +40,10 @@ def is_valid(points: np.ndarray) -> np.ndarray:
     return np.isfinite(points["rho"]) & np.isin(points["flags"], [0, Flag.CHANNEL_EXCLUDED])
 
 
+def channels_of(excluded: int) -> list[int]:
+    return [j for j in range(excluded.bit_length()) if excluded >> j & 1]
+
+
 def pack_cov(cov: np.ndarray) -> np.ndarray:
     """Turn (..., 2, 2) covariances of real and imaginary parts into `[var re, cov, var im]`."""
     return cov[..., [0, 0, 1], [0, 1, 1]]

@@ -8,7 +8,7 @@ from reflectometer.calibration.gain_table import GainTable
 from reflectometer.calibration.observations import Observation
 from reflectometer.calibration.solved import Calibration
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError, located
 from reflectometer.core.setup import relevant
 from reflectometer.formats import nanovna
 from reflectometer.formats.atomic import check_writable, write_atomically
@@ -86,10 +86,8 @@ def _parse(text: str, source: str) -> Calibration:
     )
     z0, settings = document.number("z0"), relevant(document.value("settings", dict, {}))
     extension = document.number("port_extension_s") if document.has("port_extension_s") else 0.0
-    try:
+    with located(f"{source}: "):
         return Calibration(table, z0, settings, readings).extended(extension)
-    except ReflectometerError as error:
-        raise ReflectometerError(f"{source}: {error}") from None
 
 
 def _table(document: Document) -> GainTable:

@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectometer import __version__
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError, located
 
 CALIBRATION, RAW_SWEEP = "reflectometer calibration", "reflectometer raw sweep"
 VERSION = 1
@@ -44,14 +44,14 @@ def _count_values(text: str) -> int:
     return sum(map(text.count, ",[{"))
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, *, name_line: bool = True) -> Any:
     if len(text) > limits.MAX_JSON_VALUES and _count_values(text) > limits.MAX_JSON_VALUES:
         raise ReflectometerError(f"it holds more than {limits.MAX_JSON_VALUES} values, the limit")
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        cause = error.msg.removesuffix(" at")
-        raise ReflectometerError(f"not valid JSON ({cause} at line {error.lineno})") from None
+        cause = error.msg.removesuffix(" at") + (f" at line {error.lineno}" if name_line else "")
+        raise ReflectometerError(f"not valid JSON ({cause})") from None
     except (RecursionError, ValueError):
         raise ReflectometerError("the JSON is nested too deeply, or a number is too long") from None
 
@@ -66,10 +66,8 @@ class Document:
 
     @classmethod
     def parse(cls, text: str, source: str, kind: str) -> "Document":
-        try:
+        with located(f"{source} is not a {kind}: "):
             fields = parse_json(text)
-        except ReflectometerError as error:
-            raise ReflectometerError(f"{source} is not a {kind}: {error}") from None
         found = fields.get("format") if isinstance(fields, dict) else None
         if found != kind:
             actual = f", but a {found}" if found in (CALIBRATION, RAW_SWEEP) else ""

@@ -1,17 +1,16 @@
 """Lists of frequencies: one a line, a column of a table, or those of a stored sweep."""
 
-import csv
 import re
 
 import numpy as np
 
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError, located
 from reflectometer.core.quantities import parse_quantity
 from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.results import read_points
-from reflectometer.formats.text import excerpt, read_text
+from reflectometer.formats.text import excerpt, read_text, split_cells
 
 _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|(?<![A-Z0])!|%|//).*|^sep=.$")  # but not #REF!
 _UNIT = re.compile(r"(?<![a-z])[kmg]?hz\b", re.IGNORECASE)
@@ -30,7 +29,9 @@ def read_frequencies(path: PathLike) -> np.ndarray:
     if kind_of(path) in (Kind.TOUCHSTONE, Kind.JSON_LINES):  # Any CSV is read as a list, below.
         return np.asarray(read_points(path)["frequency_hz"])
     rows = _rows(read_text(path, max_bytes=64 * limits.MAX_POINTS), path)
-    first = next((i for i, (_, row) in enumerate(rows) if any(map(_is_number, row))), len(rows))
+    first = next(
+        (i for i, (_, row) in enumerate(rows) if any(map(_NUMBER_START.match, row))), len(rows)
+    )
     if first == len(rows) or first > _MOST_TITLE_LINES:
         raise ReflectometerError(f"{path} lists no frequencies: write one a line, such as 14.2 MHz")
     titles, rows = _titles(rows[:first]), rows[first:]
@@ -42,10 +43,8 @@ def read_frequencies(path: PathLike) -> np.ndarray:
     decimal_comma = any(_DECIMAL_COMMA.match(cell) for _, cell in cells)
     frequencies = []
     for number, cell in cells:
-        try:
+        with located(f"{path}, line {number}: "):
             frequencies.append(_frequency(cell[:100], unit, decimal_comma))
-        except ReflectometerError as error:
-            raise ReflectometerError(f"{path}, line {number}: {error}") from None
     return np.array(frequencies)
 
 
@@ -57,24 +56,14 @@ def _titles(rows: list[Row]) -> list[str]:
     return titles
 
 
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER_START.match(cell))
-
-
 def _rows(text: str, path: PathLike) -> list[Row]:
     lines = [(n, _COMMENT.sub("", line).rstrip()) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line.strip(' \t,;"')]
     if len(lines) > limits.MAX_POINTS + _MOST_TITLE_LINES:
         raise ReflectometerError(f"{path} lists more than {limits.MAX_POINTS} frequencies")
     delimiter = _delimiter([line for _, line in lines], path)
-    try:
-        rows = [
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            for _, line in lines
-        ]
-    except csv.Error as error:
-        raise ReflectometerError(f"{path} is no list of frequencies: {error}") from None
-    return [(n, [cell.strip() for cell in row]) for (n, _), row in zip(lines, rows, strict=True)]
+    with located(f"{path} is no list of frequencies: "):
+        return [(number, split_cells(line, delimiter)) for number, line in lines]
 
 
 def _delimiter(lines: list[str], path: PathLike) -> str:
@@ -83,7 +72,7 @@ def _delimiter(lines: list[str], path: PathLike) -> str:
         if any(mark in line.strip() for line in lines):
             return mark
     doubtful = [line for line in lines if re.match(r"\s*\d+,\d", line)]
-    titled = any("," in line and not _is_number(line.strip('"')) for line in lines[:2])
+    titled = any("," in line and not _NUMBER_START.match(line.strip('"')) for line in lines[:2])
     if titled or not doubtful or (len(lines) == 1 and lines[0].count(",") > 2):
         return ","
     if all(_ONE_NUMBER.fullmatch(line) for line in doubtful):

@@ -14,7 +14,7 @@ import yaml
 from reflectometer.calibration.kit import Kit
 from reflectometer.calibration.standards import FIELDS, KINDS, Definition, Standard, Tabulated
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, located, warn
 from reflectometer.core.quantities import parse_quantity
 from reflectometer.core.reference import check_z0
 from reflectometer.formats.paths import PathLike, user_path
@@ -32,11 +32,11 @@ _OTHER_NAMES |= {"offset_delay": "delay", "offset_loss": "loss", "z0": "offset_z
 
 def read_kit(path: PathLike) -> Kit:
     text = read_text(path, max_bytes=limits.MAX_KIT_BYTES)
-    try:
+    with located(f"{path}, "):
         root = _compose(text)
         top = _entries(root, ("name", "z0", "standards"))
         with _at(top.get("z0")):
-            z0 = check_z0(_quantity(top["z0"], "offset_z0")) if "z0" in top else None
+            z0 = check_z0(_parse(_text(top["z0"]), "offset_z0")) if "z0" in top else None
         if "standards" not in top:
             raise ReflectometerError("line 1: there is no 'standards' key")
         standards = {
@@ -44,8 +44,6 @@ def read_kit(path: PathLike) -> Kit:
             for name, node in _entries(top["standards"]).items()
         }
         return Kit(standards, z0, _text(top["name"]) if "name" in top else "")
-    except ReflectometerError as error:
-        raise ReflectometerError(f"{path}, {error}") from None
 
 
 def find_definition(text: str, kit: Kit) -> Definition:
@@ -150,7 +148,9 @@ def _standard(name: str, node: yaml.Node, z0: float | None, folder: Path) -> Def
             raise ReflectometerError(f"{excerpt(name)} needs a file, or a type: {', '.join(KINDS)}")
         given = _entries(node, ("type", "tolerance", *FIELDS[kind]))
         values: dict[str, Any] = {"resistance": z0} if kind == "load" else {}
-        values |= {key: _quantity(given[key], key) for key in FIELDS[kind] if key in given}
+        for key in (key for key in FIELDS[kind] if key in given):
+            with _at(given[key]):
+                values[key] = _parse(_text(given[key]), key)
         if not values.get("delay") and (values.get("loss") or "offset_z0" in values):
             warn(f"the standard {name} has no delay, so its offset's loss and Z0 do nothing")
         standard = Standard(kind, name=name, **{"offset_z0": z0} | values)
@@ -177,11 +177,6 @@ def _tolerances(
             if found[key] < 0:
                 raise ReflectometerError("a tolerance cannot be negative")
     return found
-
-
-def _quantity(node: yaml.Node, key: str) -> float:
-    with _at(node):
-        return _parse(_text(node), key)
 
 
 def _parse(text: str, key: str) -> float:

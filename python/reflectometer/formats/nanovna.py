@@ -1,15 +1,19 @@
 """NanoVNA-Saver's .cal file: the raw short, open and load at each frequency."""
 
-import math
-
 import numpy as np
 
 from reflectometer.calibration.readings import Reading, as_reading
 from reflectometer.calibration.standards import KINDS
-from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.kinds import Kind, kind_of
-from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
+from reflectometer.formats.text import (
+    Lines,
+    check_point_count,
+    excerpt,
+    is_number,
+    parse_number,
+    read_text,
+)
 
 # Frequency, then short, open and load. Two-port columns may follow, whatever the header says.
 _COLUMNS = 7
@@ -36,22 +40,16 @@ def read_nanovna_column(spec: str, default: str = "") -> Reading:
 def parse_nanovna(text: str, source: str) -> dict[str, Reading]:
     """Return the readings of `short`, `open` and `load`."""
     rows: list[list[float]] = []
-    for number, line in numbered_lines(text, source):
-        words = line.partition("!")[0].partition("#")[0].split()
-        if not words:
-            continue
-        if len(rows) == limits.MAX_POINTS:
-            raise ReflectometerError(f"{source} has more than {len(rows)} points, the limit")
-        try:
-            row = [parse_number(word) for word in words[:_COLUMNS]]
-        except ValueError:
-            row = []
-        if len(row) < _COLUMNS or not all(map(math.isfinite, row)) or row[0] < 0:
-            raise ReflectometerError(
-                f"{source}, line {number}: expected a frequency and three pairs of numbers, as in "
-                f"a NanoVNA-Saver calibration, not {excerpt(line.strip())}"
-            )
-        rows.append(row)
+    with Lines(text, source) as lines:
+        for line in lines:
+            if words := line.partition("!")[0].partition("#")[0].split()[:_COLUMNS]:
+                check_point_count(len(rows) + 1)
+                rows.append([parse_number(word) for word in words if is_number(word)])
+                if len(rows[-1]) < _COLUMNS or rows[-1][0] < 0:
+                    raise ReflectometerError(
+                        "expected a frequency and three pairs of numbers, as in a NanoVNA-Saver "
+                        f"calibration, not {excerpt(line.strip())}"
+                    )
     if not rows:
         raise ReflectometerError(f"{source} holds no NanoVNA-Saver calibration data")
     table = np.array(rows)

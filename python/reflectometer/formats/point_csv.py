@@ -13,7 +13,14 @@ from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.result import STATES, Result, state_of
 from reflectometer.core.uncertainty import vswr_interval
-from reflectometer.formats.text import excerpt, numbered_lines, one_line, parse_number
+from reflectometer.formats.text import (
+    Lines,
+    check_point_count,
+    excerpt,
+    one_line,
+    parse_number,
+    split_cells,
+)
 
 _FORMULA = ("=", "+", "-", "@", "'")  # A spreadsheet would run a cell that starts with these.
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
@@ -31,7 +38,7 @@ def _stored(points: np.ndarray) -> dict[str, np.ndarray]:
         for index, part in enumerate(("re", "re_im", "im")):
             columns[f"{field}_{part}"] = points[field][:, index]
     metadata = ("sample", "time", "if_hz", "sweep_id", "sweep_index", "sweep_count", "averaged")
-    return columns | {label: points[label] for label in (*metadata, "excluded")}
+    return columns | {field: points[field] for field in (*metadata, "excluded")}
 
 
 def _numbers(points: np.ndarray) -> dict[str, np.ndarray]:
@@ -61,8 +68,8 @@ def csv_rows(points: np.ndarray, name: str, corrected: bool | None) -> str:
 
 def parse_csv(text: str, source: str) -> Result:
     """Read columns by name, also after a spreadsheet has saved them its own way."""
-    lines = numbered_lines(text, source)
-    header = next((line.lower() for _, line in lines if "rho_re" in line.lower()), "")
+    with Lines(text, source) as lines:
+        header = next((line.lower() for line in lines if "rho_re" in line.lower()), "")
     if "rho_im" not in header:
         raise ReflectometerError(f"{source} has no header with the columns rho_re and rho_im")
     delimiter = max(",;\t|", key=header.count)
@@ -70,29 +77,24 @@ def parse_csv(text: str, source: str) -> Result:
     points = blank_points(min(text.count("\n") + 1, limits.MAX_POINTS))
     stored, count = _stored(points), 0
     cells: dict[str, str] = {}
-    for number, line in lines:
-        if not line.replace(delimiter, "").strip('" \t'):
-            continue
-        try:
-            if count == len(points):
-                raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
-            cells = _cells(line, keys, delimiter)
-            _store(cells, stored, count)
-        except (csv.Error, ReflectometerError) as error:
-            raise ReflectometerError(f"{source}, line {number}: {error}") from None
-        points["flags"][count] = flag_bits(cells.get("flags", "").split())
-        count += 1
+    with lines:
+        for line in lines:
+            if line.replace(delimiter, "").strip('" \t'):
+                check_point_count(count := count + 1)
+                cells = _cells(line, keys, delimiter)
+                _store(cells, stored, count - 1)
+                points["flags"][count - 1] = flag_bits(cells.get("flags", "").split())
     name = cells.get("name", "").removeprefix("'")
     return Result(points[:count].copy(), name, state_of(cells.get("data")))
 
 
 def _cells(line: str, keys: list[str], delimiter: str) -> dict[str, str]:
-    row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    row = split_cells(line, delimiter)
     if len(row) < len(keys) - keys.count("") or "".join(row[len(keys) :]).strip():
         raise ReflectometerError(f"{len(row)} cells, where the header has {len(keys)}")
     if delimiter == "," and (found := next(filter(_THOUSANDS.fullmatch, row[:-1]), None)):
         raise ReflectometerError(f"the comma in {found} is ambiguous: use decimal points")
-    return dict(zip(keys, map(str.strip, row), strict=False))
+    return dict(zip(keys, row, strict=False))
 
 
 def _store(cells: dict[str, str], stored: dict[str, np.ndarray], index: int) -> None:

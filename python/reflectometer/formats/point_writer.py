@@ -1,7 +1,7 @@
 """Writing points to a file as they are measured, so that a crash loses as little as possible."""
 
 import os
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ EXTENSIONS = (".s1p", ".csv", ".jsonl")
 _CHUNK = 10_000  # points formatted at once
 
 
-class PointWriter:
+class PointWriter(AbstractContextManager["PointWriter"]):
     """Writes `.s1p`, `.csv` or `.jsonl`. As a context manager it keeps the points on Ctrl-C.
 
     CSV and JSON lines grow by whole lines. An existing file is replaced only by `close`; until
@@ -67,9 +67,6 @@ class PointWriter:
         self._held, self.count = [], 0
         self._log.abandon()
 
-    def __enter__(self) -> "PointWriter":
-        return self
-
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is None or isinstance(error, KeyboardInterrupt | BrokenPipeError):
             self.close()
@@ -94,15 +91,13 @@ class PointWriter:
                 raise ReflectometerError(f"more than {limits.MAX_POINTS} frequencies, the limit")
 
 
-def check_result_path(path: PathLike) -> str:
-    """Return the suffix, if it is one that we write and the file can be written."""
-    kind = suffix_of(path)
-    if kind not in EXTENSIONS:
+def check_result_path(path: PathLike) -> None:
+    """Raise now if no result can be saved there."""
+    if suffix_of(path) not in EXTENSIONS:
         raise ReflectometerError(
             f"cannot tell what kind of file {path} is: end its name in {', '.join(EXTENSIONS)}"
         )
     atomic.check_writable(path)
-    return kind
 
 
 class _Log:

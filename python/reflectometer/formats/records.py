@@ -9,7 +9,7 @@ import numpy as np
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import flag_bits, flag_names
 from reflectometer.core.phasors import Phasors
-from reflectometer.core.points import POINT, pack_cov
+from reflectometer.core.points import POINT, channels_of, pack_cov
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
 
@@ -40,7 +40,14 @@ def to_records(points: np.ndarray, name: str = DEFAULT_NAME, first_seq: int = 0)
             "flags": [flag_names(bits) for bits in points["flags"].tolist()],
         }
     records = _rows(columns)
-    _add_optional_keys(records, points)
+    optional = points[["sweep_id", "sweep_index", "sweep_count", "excluded", "averaged"]].tolist()
+    for record, (sweep_id, index, count, excluded, averaged) in zip(records, optional, strict=True):
+        if count:
+            record["sweep"] = {"id": sweep_id, "index": index, "count": count}
+        if excluded:
+            record["excluded_channels"] = channels_of(excluded)
+        if averaged > 1:
+            record["averaged"] = averaged
     return records
 
 
@@ -95,20 +102,6 @@ def _heading(metadata: np.ndarray, name: str, first_seq: int) -> dict[str, Any]:
 def _rows(columns: dict[str, Any]) -> list[Record]:
     keys = tuple(columns)
     return [dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _add_optional_keys(records: list[Record], points: np.ndarray) -> None:
-    def those(wanted: np.ndarray, fields: str | list[str]) -> Any:
-        found = (records[index] for index in np.flatnonzero(wanted).tolist())
-        return zip(found, points[fields][wanted].tolist(), strict=True)
-
-    position = ["sweep_id", "sweep_index", "sweep_count"]
-    for record, (sweep_id, index, count) in those(points["sweep_count"] > 0, position):
-        record["sweep"] = {"id": sweep_id, "index": index, "count": count}
-    for record, bits in those(points["excluded"] > 0, "excluded"):
-        record["excluded_channels"] = [j for j in range(bits.bit_length()) if bits >> j & 1]
-    for record, averaged in those(points["averaged"] > 1, "averaged"):
-        record["averaged"] = averaged
 
 
 def _pairs(values: np.ndarray) -> np.ndarray:

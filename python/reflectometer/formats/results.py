@@ -13,7 +13,7 @@ from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_csv import parse_csv
 from reflectometer.formats.point_writer import PointWriter, check_result_path
 from reflectometer.formats.records import from_records
-from reflectometer.formats.text import numbered_lines, read_text
+from reflectometer.formats.text import Lines, check_point_count, read_text
 from reflectometer.formats.touchstone import read_touchstone
 
 
@@ -69,17 +69,10 @@ def write_points(
 def _parse_json_lines(text: str, source: str) -> Result:
     points = blank_points(min(text.count("\n") + 1, limits.MAX_POINTS))
     count, record = 0, {}
-    for number, line in numbered_lines(text, source):
-        if not line.strip():
-            continue
-        try:
-            if count == len(points):
-                raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
-            record = parse_json(line.strip())
-            points[count] = from_records([record])[0]
-        except ReflectometerError as error:
-            cause = str(error).replace(" at line 1)", ")")
-            raise ReflectometerError(f"{source}, line {number}: {cause}") from None
-        count += 1
+    with Lines(text, source) as lines:
+        for line in filter(None, map(str.strip, lines)):
+            check_point_count(count := count + 1)
+            record = parse_json(line, name_line=False)
+            points[count - 1] = from_records([record])[0]
     name = str(record.get("name") or "")
     return Result(points[:count].copy(), name, state_of(record.get("data")))

@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectometer.core.flags import flag_names
 from reflectometer.core.phasors import Phasors
-from reflectometer.core.points import pack_cov
+from reflectometer.core.points import channels_of, pack_cov
 from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import ellipse, impedance_cov, vswr_interval
@@ -27,9 +27,7 @@ def point_rows(points: np.ndarray) -> list[str]:
     with np.errstate(all="ignore"):
         low, high = (_texts(end, "#.5g") for end in vswr_interval(rho, cov))
         columns = (
-            map(
-                _place, *(points[key].tolist() for key in ("sweep_count", "frequency_hz", "sample"))
-            ),
+            [_place(*row) for row in points[["sweep_count", "frequency_hz", "sample"]].tolist()],
             [f"{value:+.6f}" if cmath.isfinite(value) else "-" for value in rho.tolist()],
             _texts(ellipse(cov)[0], ".1e"),
             _texts(vswr(rho), "#.5g"),
@@ -54,8 +52,8 @@ def phasor_rows(phasors: Phasors) -> list[str]:
         u, cov = phasors.steady()
         size, reach = np.abs(u), ellipse(pack_cov(cov))[0]
         level, phase = 20 * np.log10(size), np.angle(u, deg=True)
-    for index, label in enumerate(metadata):
-        shared = [label["sample"], *_texts(label["if_hz"], ".8g"), flag_words(label["flags"])]
+    for index, window in enumerate(metadata):
+        shared = [window["sample"], *_texts(window["if_hz"], ".8g"), flag_words(window["flags"])]
         columns = (size, "#.6g"), (level, ".2f"), (phase, ".3f"), (reach, ".1e")
         cells = zip(*(_texts(values[index], form) for values, form in columns), strict=True)
         for channel, values in enumerate(cells):
@@ -66,7 +64,7 @@ def phasor_rows(phasors: Phasors) -> list[str]:
 
 def flag_words(flags: int, excluded: int = 0) -> str:
     words = ", ".join(flag_names(flags)).replace("_", " ")
-    channels = ", ".join(str(j) for j in range(excluded.bit_length()) if excluded >> j & 1)
+    channels = ", ".join(map(str, channels_of(excluded)))
     return f"{words} (channel {channels})" if channels else words
 
 

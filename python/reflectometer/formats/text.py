@@ -1,9 +1,12 @@
 """Reading text files as people, instruments and Windows programs save them."""
 
 import codecs
+import csv
+import math
 import os
 import re
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
@@ -50,16 +53,40 @@ def decode_text(data: bytes, source: str) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def numbered_lines(text: str, source: PathLike) -> Iterator[tuple[int, str]]:
-    """Yield each line that is not empty, and its number, without copying the whole text."""
-    number, position = 1, 0
-    for line in re.finditer(r"[^\n]+", text):
-        number, position = number + text.count("\n", position, line.start()), line.end()
-        if line.end() - line.start() > limits.MAX_LINE:
-            raise ReflectometerError(
-                f"{source}, line {number}: over {limits.MAX_LINE} characters long"
-            )
-        yield number, line[0]
+class Lines(AbstractContextManager["Lines"]):
+    """The lines of a text that are not empty, found without copying it.
+
+    As a context manager it puts the file and the line's `number` before any error.
+    """
+
+    def __init__(self, text: str, source: PathLike) -> None:
+        self.number, self._text, self._source = 1, text, source
+        self._found, self._position = re.finditer(r"[^\n]+", text), 0
+
+    def __iter__(self) -> Iterator[str]:
+        for line in self._found:
+            self.number += self._text.count("\n", self._position, line.start())
+            self._position = line.end()
+            if line.end() - line.start() > limits.MAX_LINE:
+                raise ReflectometerError(f"over {limits.MAX_LINE} characters long")
+            yield line[0]
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, ReflectometerError):
+            raise ReflectometerError(f"{self._source}, line {self.number}: {error}") from None
+
+
+def check_point_count(count: int) -> None:
+    if count > limits.MAX_POINTS:
+        raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise ReflectometerError(str(error)) from None
+    return [cell.strip() for cell in row]
 
 
 def one_line(text: str) -> str:
@@ -74,6 +101,13 @@ def parse_number(word: str) -> float:
     except ValueError:
         plain = word.replace(",", ".").replace("\N{MINUS SIGN}", "-")
         return float(plain.lower().replace("d", "e"))
+
+
+def is_number(word: str) -> bool:
+    try:
+        return math.isfinite(parse_number(word))
+    except ValueError:
+        return False
 
 
 def excerpt(text: object) -> str:

@@ -7,14 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import flag_bits
 from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import rho_of
 from reflectometer.core.result import Result, state_of
 from reflectometer.formats.paths import PathLike
-from reflectometer.formats.text import excerpt, numbered_lines, parse_number, read_text
+from reflectometer.formats.text import (
+    Lines,
+    check_point_count,
+    excerpt,
+    is_number,
+    parse_number,
+    read_text,
+)
 from reflectometer.formats.touchstone_header import Header, option_words
 
 # Comments that carry meaning. The last is how HFSS gives a reference that changes with frequency.
@@ -31,21 +37,11 @@ _NOISE_COLUMNS = 5
 def read_touchstone(path: PathLike, *, port: int = 1) -> Result:
     """Return S11, or another port's reflection, in order of frequency."""
     named = _EXTENSION.fullmatch(Path(path).suffix)
-    parser = _Parser(Header(int(named[1]) if named else None), port)
-    number = 1
-
-    def located(error: ReflectometerError) -> ReflectometerError:
-        return ReflectometerError(f"{path}, line {parser.blamed or number}: {error}")
-
-    for number, line in numbered_lines(read_text(path), path):
-        try:
-            parser.take(line, number)
-        except ReflectometerError as error:
-            raise located(error) from None
-    try:
+    with Lines(read_text(path), path) as lines:
+        parser = _Parser(lines, Header(int(named[1]) if named else None), port)
+        for line in lines:
+            parser.take(line)
         points = parser.points()
-    except ReflectometerError as error:
-        raise located(error) from None
     for remark in dict.fromkeys(parser.remarks):
         warn(f"{path}: {remark}")
     in_order = points[np.argsort(points["frequency_hz"], kind="stable")]
@@ -53,21 +49,20 @@ def read_touchstone(path: PathLike, *, port: int = 1) -> Result:
 
 
 class _Parser:
-    def __init__(self, header: Header, port: int) -> None:
-        self.header, self.port = header, port
+    def __init__(self, source: Lines, header: Header, port: int) -> None:
+        self._source, self.header, self.port = source, header, port
         self.name = ""
         self.corrected: bool | None = None
         self.remarks: list[str] = []
-        self.blamed = 0  # the line at fault, if it is not the one being read
         self._skip_until: str | None = None  # a keyword
         self._size = self._column = self._columns = 0
         self._pending: list[str] = []  # the words of a point that runs over several lines
-        self._lines: list[int] = []
+        self._lines: list[int] = []  # where each point starts
         self._rows: list[tuple[float, float, float]] = []
         self._flags: dict[int, int] = {}
         self._references: dict[int, complex] = {}
 
-    def take(self, line: str, number: int) -> None:
+    def take(self, line: str) -> None:
         content, _, comment = line.partition("!")
         content = content.strip()
         if content.startswith("[") and (keyword := _KEYWORD.match(content)):
@@ -79,7 +74,7 @@ class _Parser:
         elif content and self.header.references_open:
             self.header.take_references(content)
         elif content and content.upper() not in ("BEGIN", "END"):
-            self._take_numbers(_split(content), number)
+            self._take_numbers(_split(content))
         if comment:
             self._take_comment(comment.strip())
 
@@ -115,23 +110,22 @@ class _Parser:
             self._flags[last] = flag_bits(comment.removeprefix(FLAGS).split())
         elif comment.startswith(PORT_IMPEDANCE) and last >= 0:
             words = comment.removeprefix(PORT_IMPEDANCE).split()[2 * self.port - 2 :][:2]
-            if len(words) == 2 and all(map(_is_number, words)):
+            if len(words) == 2 and all(map(is_number, words)):
                 self._references[last] = complex(*map(_number, words))
 
-    def _take_numbers(self, words: list[str], number: int) -> None:
+    def _take_numbers(self, words: list[str]) -> None:
         if not words:
             return
         if not self._lines:
-            if not _is_number(words[0]) and not any(map(_is_number, words[1:3])):
+            if not is_number(words[0]) and not any(map(is_number, words[1:3])):
                 return  # A title, or the columns' names.
             self._start(len(words))
         if self._is_noise(words):
             self._skip_until = "]"
             return
         if not self._pending:
-            self._lines.append(number)
-            if len(self._lines) > limits.MAX_POINTS:
-                raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
+            self._lines.append(self._source.number)
+            check_point_count(len(self._lines))
         if self._size == 3 and not self._pending and len(words) >= 3:
             words = self._without_spares(words)
         self._check_row(words)
@@ -140,7 +134,9 @@ class _Parser:
         if len(self._pending) > self._size or (whole_lines and len(words) < self._size):
             self._refuse_incomplete(len(self._pending) - len(words) or len(words))
         if len(self._pending) == self._size:
-            self._finish_point()
+            whole, self._pending = self._pending, []
+            first, second = map(_number, whole[self._column : self._column + 2])
+            self._rows.append((self._hertz(whole[0]), first, second))
 
     def _check_row(self, words: list[str]) -> None:
         for word in words:
@@ -177,11 +173,6 @@ class _Parser:
             )
         return words[:3]
 
-    def _finish_point(self) -> None:
-        words, self._pending = self._pending, []
-        first, second = _number(words[self._column]), _number(words[self._column + 1])
-        self._rows.append((self._hertz(words[0]), first, second))
-
     def _hertz(self, word: str) -> float:
         value = _number(word)
         if not 0 <= value < 1e18:
@@ -191,7 +182,7 @@ class _Parser:
         return float(Decimal(repr(value)).scaleb(exponent)) if exponent else value
 
     def _refuse_incomplete(self, found: int) -> None:
-        self.blamed = self._lines[-1]
+        self._source.number = self._lines[-1]
         raise ReflectometerError(
             f"a point of a {self.header.ports}-port file has {self._size} numbers, "
             f"but this one has {found}"
@@ -213,7 +204,7 @@ class _Parser:
         with np.errstate(all="ignore"):
             points["rho"] = self._rho(first, second, points["z0"])
         if not (finite := np.isfinite(points["rho"])).all():
-            self.blamed = self._lines[int(np.argmin(finite))]
+            self._source.number = self._lines[int(np.argmin(finite))]
             raise ReflectometerError("these numbers give no finite reflection coefficient")
         points["flags"][list(self._flags)] = list(self._flags.values())
         return points
@@ -261,10 +252,3 @@ def _number(word: str) -> float:
     if math.isnan(value):
         raise ReflectometerError(f"cannot read {excerpt(word)} as a number")
     return value
-
-
-def _is_number(word: str) -> bool:
-    try:
-        return math.isfinite(parse_number(word))
-    except ValueError:
-        return False

@@ -1,6 +1,5 @@
 """The buttons that step through short, open and load."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -24,16 +23,16 @@ class CalibrationPanel(QtWidgets.QGroupBox):
             name: button(name.title(), f"Connect {what} first", partial(self.capture.emit, name))
             for name, what in STANDARDS.items()
         }
-        self.apply = button("Apply", "Solve, and correct all new points", self._sender("solve"))
-        self.reset = button("Reset", "Forget the standards measured so far", self._sender("clear"))
+        solve, clear = (partial(self.command.emit, {word: ""}) for word in ("solve", "clear"))
+        self.apply = button("Apply", "Solve, and correct all new points", solve)
+        self.reset = button("Reset", "Forget the standards measured so far", clear)
         self.save = button("Save...", "Save the calibration", self.ask_to_save)
         load = partial(self._ask, "load", "a calibration", "Calibration (*.json *.cal)")
         kit = partial(self._ask, "kit", "a calibration kit", "Kit (*.yaml *.yml)")
         self.recall = button("Recall...", "Use a saved calibration", load)
         self.kit = button("Kit...", "Use a kit file's model of the standards", kit)
         self.progress = QtWidgets.QProgressBar(textVisible=False, maximumHeight=8)
-        self.message, self.warnings = label(wrap=True), label(wrap=True)
-        tint(self.warnings, colours.FLAGGED)
+        self.message, self.warnings = label(wrap=True), label(wrap=True, colour=colours.FLAGGED)
 
         grid = QtWidgets.QGridLayout(self, spacing=4)
         for column, made in enumerate(self.standards.values()):
@@ -63,9 +62,6 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         self.message.setText(status.get("message", "") if failed else _guidance(status))
         tint(self.message, colours.FLAGGED if failed else None)
         self.warnings.setText(status.get("warnings", ""))
-
-    def _sender(self, word: str) -> Callable[[], None]:
-        return partial(self.command.emit, {word: ""})
 
     def _ask(self, key: str, what: str, kinds: str) -> None:
         ask_to_open(self, what, kinds, partial(self._send_path, key))

@@ -4,18 +4,16 @@ from reflectometer.analysis.report import Rows, match_rows
 from reflectometer.analysis.summary import summarise
 from reflectometer.analysis.wording import typeset
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.gui.qt import Qt, QtWidgets, label, on_paper, tint
-from reflectometer.gui.scene import Scene
+from reflectometer.gui.qt import Qt, QtWidgets, label, tint
+from reflectometer.gui.scene import Scene, SceneView
 from reflectometer.plotting import colours
 
 _ROWS = 3
 
 
-class Figures(QtWidgets.QFrame):
+class Figures(SceneView):
     def __init__(self, scene: Scene) -> None:
-        super().__init__()
-        self.scene = scene
-        on_paper(self)
+        super().__init__(scene)
         self.rows = [(label(), label(wrap=True)) for _ in range(_ROWS)]
         grid = QtWidgets.QGridLayout(self, spacing=2)
         grid.setContentsMargins(9, 6, 4, 6)

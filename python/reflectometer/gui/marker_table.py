@@ -5,8 +5,8 @@ from functools import partial
 from reflectometer.analysis import wording
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import parse_quantity
-from reflectometer.gui.qt import QtCore, QtWidgets, label, on_paper, scaled_font, tint
-from reflectometer.gui.scene import MARKERS, Scene
+from reflectometer.gui.qt import QtCore, QtWidgets, label, scaled_font, tint
+from reflectometer.gui.scene import MARKERS, Scene, SceneView
 from reflectometer.plotting import colours
 
 _COLUMNS = {
@@ -17,24 +17,20 @@ _COLUMNS = {
 }
 
 
-class MarkerTable(QtWidgets.QFrame):
+class MarkerTable(SceneView):
     refused = QtCore.pyqtSignal(str)
 
     def __init__(self, scene: Scene) -> None:
-        super().__init__()
-        self.scene = scene
-        on_paper(self)
+        super().__init__(scene)
         self.choices: list[QtWidgets.QRadioButton] = []
         self.fields: list[QtWidgets.QLineEdit] = []
         self.cells: list[dict[str, QtWidgets.QLabel]] = []
         self._grid = QtWidgets.QGridLayout(self)
         self._grid.setVerticalSpacing(2)
         self._grid.setContentsMargins(8, 6, 8, 6)
-        headings = label("Marker"), *map(label, _COLUMNS)
-        for column, heading in zip((0, 2, 3, 4, 5), headings, strict=True):
-            tint(heading, colours.FAINT)
-            self._grid.addWidget(heading, 0, column, 1, 1 if column else 2)
-        for column, (_, stretch) in enumerate(_COLUMNS.values(), 2):
+        self._grid.addWidget(label("Marker", colour=colours.FAINT), 0, 0, 1, 2)
+        for column, (name, (_, stretch)) in enumerate(_COLUMNS.items(), 2):
+            self._grid.addWidget(label(name, colour=colours.FAINT), 0, column)
             self._grid.setColumnStretch(column, stretch)
         for number in range(MARKERS):
             self._add_row(number)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from reflectometer.analysis.wording import flag_counts
-from reflectometer.gui.qt import Qt, QtCore, QtWidgets, label, on_paper, pg, scaled_font, tint
-from reflectometer.gui.scene import MARKERS, Scene
+from reflectometer.gui.qt import Qt, QtCore, QtWidgets, label, pg, scaled_font
+from reflectometer.gui.scene import MARKERS, Scene, SceneView
 from reflectometer.plotting import colours
 
 MOST_POINTS = 1500
@@ -32,12 +32,11 @@ class _View(pg.ViewBox):
 
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
         event.accept()
+        place = self.mapSceneToView(event.scenePos())
         if event.button() == Qt.LeftButton:
-            self.picked.emit(self.mapSceneToView(event.scenePos()))
+            self.picked.emit(place)
         else:
-            self.translateBy(
-                self.mapSceneToView(event.lastScenePos()) - self.mapSceneToView(event.scenePos())
-            )
+            self.translateBy(self.mapSceneToView(event.lastScenePos()) - place)
             self.zoom(True)
 
     def wheelEvent(self, event: Any, axis: int | None = None) -> None:
@@ -49,14 +48,12 @@ class _View(pg.ViewBox):
         self.moved.emit()
 
 
-class Plot(QtWidgets.QFrame):
+class Plot(SceneView):
     """Subclasses override `draw`, `draw_markers` and `nearest`. Each draw reads the settings."""
 
     def __init__(self, scene: Scene, title: str, **axes: pg.AxisItem) -> None:
-        super().__init__()
-        self.scene, self.title = scene, title
+        super().__init__(scene, title)
         self.explains_flags = True
-        on_paper(self)
 
         self.view = _View()
         self.view.picked.connect(self._pick)
@@ -66,10 +63,8 @@ class Plot(QtWidgets.QFrame):
         self.canvas.hideButtons()
         self.canvas.setAntialiasing(True)
         self.canvas.setToolTip(_HELP)
-        self.heading, self.flags = label(), label(wrap=True)
-        self.heading.setFont(scaled_font(1, bold=True))
-        tint(self.heading, colours.INK)
-        tint(self.flags, colours.FLAGGED)
+        self.heading = label(bold=True, colour=colours.INK)
+        self.flags = label(wrap=True, colour=colours.FLAGGED)
         self.flags.hide()
         self.top_row = QtWidgets.QHBoxLayout()
         self.top_row.addWidget(self.heading, 1)
@@ -79,8 +74,7 @@ class Plot(QtWidgets.QFrame):
         layout.addWidget(self.canvas, 1)
         layout.addWidget(self.flags)
 
-        cross = {"symbol": "x", "size": 9, "pen": None, "brush": colours.FLAGGED}
-        self.crosses = self.add(pg.ScatterPlotItem(**cross), 20)
+        self.crosses = self.add(Dots(colours.FLAGGED, 9, "x"), 20)
         self.pins = [self.add(_pin(number), 30) for number in range(MARKERS)]
         scene.changed.connect(self._show_points)
         scene.markers_moved.connect(self.draw_markers)
@@ -146,9 +140,13 @@ class Line(pg.PlotCurveItem):
         self.draw(rho.real, rho.imag)
 
 
-def scatter(item: pg.ScatterPlotItem, x: np.ndarray, y: np.ndarray) -> None:
-    finite = np.isfinite(x) & np.isfinite(y)
-    item.setData(x[finite], y[finite])
+class Dots(pg.ScatterPlotItem):
+    def __init__(self, colour: str, size: int, symbol: str = "o") -> None:
+        super().__init__(size=size, pen=None, brush=colour, symbol=symbol)
+
+    def draw(self, x: np.ndarray, y: np.ndarray) -> None:
+        finite = np.isfinite(x) & np.isfinite(y)
+        self.setData(x[finite], y[finite])
 
 
 def _pin(number: int) -> QtWidgets.QGraphicsItem:

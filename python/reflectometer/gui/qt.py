@@ -9,7 +9,6 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 import pyqtgraph as pg
 
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.plotting import colours
 
 __all__ = ["Qt", "QtCore", "QtGui", "QtWidgets", "pg"]
 Qt = QtCore.Qt
@@ -25,14 +24,16 @@ def require_application() -> None:
         )
 
 
-def label(text: str = "", *, wrap: bool = False, scale: float = 1) -> QtWidgets.QLabel:
+def label(
+    text: str = "", *, wrap: bool = False, scale: float = 1, bold: bool = False, colour: str = ""
+) -> QtWidgets.QLabel:
     """Return a label that never takes its text for HTML, and never widens its window."""
-    made = QtWidgets.QLabel()
-    made.setTextFormat(Qt.PlainText)
+    made = QtWidgets.QLabel(
+        textFormat=Qt.PlainText, wordWrap=wrap, font=scaled_font(scale, bold=bold)
+    )
     made.setText(text)
-    made.setWordWrap(wrap)
     made.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
-    made.setFont(scaled_font(scale))
+    tint(made, colour)
     return made
 
 
@@ -48,12 +49,6 @@ def tint(widget: QtWidgets.QWidget, colour: str | None) -> None:
     style = f"QLabel {{ color: {colour} }}" if colour else ""
     if widget.styleSheet() != style:
         widget.setStyleSheet(style)
-
-
-def on_paper(frame: QtWidgets.QFrame) -> None:
-    """Give a frame the plots' background, whatever the desktop's theme."""
-    frame.setObjectName("paper")
-    frame.setStyleSheet(f"#paper {{ background: {colours.PAPER}; border-radius: 4px }}")
 
 
 def button(text: str, tip: str, action: Callable[[], None]) -> QtWidgets.QPushButton:

@@ -7,8 +7,8 @@ from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.analysis.wording import typeset
 from reflectometer.core.points import blank_points, is_valid
 from reflectometer.core.reflection import rho_magnitude
-from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, on_paper, scaled_font, tint
-from reflectometer.gui.scene import Scene
+from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, scaled_font
+from reflectometer.gui.scene import Scene, SceneView
 from reflectometer.plotting import colours
 
 _BLANK = "-.---"
@@ -27,10 +27,8 @@ class _Dial(QtWidgets.QWidget):
     def paintEvent(self, event: QtGui.QPaintEvent) -> None:
         painter, width, height = QtGui.QPainter(self), self.width(), self.height()
         bar = max(height // 14, 6)
-        painter.fillRect(0, height - bar, width, bar, QtGui.QColor(colours.GRID))
-        painter.fillRect(
-            0, height - bar, int(width * self.fraction), bar, QtGui.QColor(self.colour)
-        )
+        for length, colour in ((width, colours.GRID), (int(width * self.fraction), self.colour)):
+            painter.fillRect(0, height - bar, length, bar, QtGui.QColor(colour))
         font = scaled_font(1, bold=True)
         font.setPixelSize(int(min(0.9 * (height - bar), 1.45 * width / max(len(self.text), 5))))
         painter.setFont(font)
@@ -39,22 +37,17 @@ class _Dial(QtWidgets.QWidget):
         painter.end()
 
 
-class ReadoutWidget(QtWidgets.QFrame):
+class ReadoutWidget(SceneView):
     """Shows the newest point, or in a sweep the active marker's."""
 
     def __init__(self, scene: Scene, title: str = "") -> None:
-        super().__init__()
-        self.scene, self.title = scene, title
+        super().__init__(scene, title)
         self.lost = 0
-        on_paper(self)
-        self.heading, self.dial = label(), _Dial()
-        self.heading.setFont(scaled_font(1, bold=True))
-        self.details, self.flags = label(scale=1.05), label(wrap=True)
+        self.heading, self.dial = label(bold=True, colour=colours.INK), _Dial()
+        self.details = label(scale=1.05, colour=colours.INK)
+        self.flags = label(wrap=True, colour=colours.FLAGGED)
         self.details.setSizePolicy(QtWidgets.QSizePolicy.Fixed, QtWidgets.QSizePolicy.Preferred)
         self.details.setFixedWidth(self.details.fontMetrics().horizontalAdvance(_WIDEST))
-        for text in (self.heading, self.details):
-            tint(text, colours.INK)
-        tint(self.flags, colours.FLAGGED)
         layout = QtWidgets.QGridLayout(self, spacing=2)
         layout.setHorizontalSpacing(16)
         layout.addWidget(self.heading, 0, 0, 1, 2)
@@ -68,8 +61,7 @@ class ReadoutWidget(QtWidgets.QFrame):
 
     def watch_stream(self) -> None:
         """Also tell of silence and of `lost` points, where no status bar does."""
-        note = label(wrap=True)
-        tint(note, colours.FLAGGED)
+        note = label(wrap=True, colour=colours.FLAGGED)
         self.layout().addWidget(note, 3, 0, 1, 2)
 
         def tell() -> None:
@@ -91,9 +83,9 @@ class ReadoutWidget(QtWidgets.QFrame):
         self.dial.text = typeset(wording.vswr_text(point)) if np.isfinite(magnitude) else _BLANK
         self.dial.fraction = float(np.clip(np.nan_to_num(magnitude), 0, 1))
         matched = magnitude <= rho_magnitude(VSWR_LIMIT)
-        sound = colours.LIMIT if matched else colours.INK
+        valid = colours.LIMIT if matched else colours.INK
         doubtful = colours.FLAGGED if point["flags"] else colours.FAINT
-        self.dial.colour = sound if is_valid(point) else doubtful
+        self.dial.colour = valid if is_valid(point) else doubtful
         self.dial.update()
 
         interval = wording.interval_text(point)

@@ -7,7 +7,8 @@ import numpy as np
 from reflectometer.analysis.selection import best_index, is_sweep
 from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import rereference
-from reflectometer.gui.qt import QtCore
+from reflectometer.gui.qt import QtCore, QtWidgets
+from reflectometer.plotting import colours
 from reflectometer.plotting.history import PointHistory
 
 MARKERS = 3
@@ -101,3 +102,12 @@ class Scene(QtCore.QObject):
         self._timer.setInterval(int(np.clip(1000 * _REST * spent, _FASTEST_MS, _SLOWEST_MS)))
         if self._drawn != self.history.received:
             self.refresh()
+
+
+class SceneView(QtWidgets.QFrame):
+    """A display of a scene, on the plots' background whatever the desktop's theme."""
+
+    def __init__(self, scene: Scene, title: str = "") -> None:
+        super().__init__(objectName="paper")
+        self.scene, self.title = scene, title
+        self.setStyleSheet(f"#paper {{ background: {colours.PAPER}; border-radius: 4px }}")

@@ -4,8 +4,8 @@ import numpy as np
 
 from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.core.points import is_valid
-from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
-from reflectometer.gui.qt import Qt, QtCore, label, pg, scaled_font, tint
+from reflectometer.gui.plot import MOST_POINTS, Dots, Line, Plot
+from reflectometer.gui.qt import Qt, QtCore, label, pg, scaled_font
 from reflectometer.gui.scene import MARKERS, Scene
 from reflectometer.plotting import colours, smith
 from reflectometer.plotting.traces import thinned
@@ -26,12 +26,11 @@ class SmithWidget(Plot):
         self.circle = self.add(Line(colours.LIMIT, 1, Qt.DashLine), 2)
         self.held = self.add(Line(colours.REFERENCE, 1.5), 5)
         self.line = self.add(Line(colours.CURVES[0]), 10)
-        self.dots = self.add(pg.ScatterPlotItem(size=4, pen=None, brush=colours.CURVES[0]), 10)
+        self.dots = self.add(Dots(colours.CURVES[0], 4), 10)
         self.ellipses = [self.add(Line(colour, 1.5), 25) for colour in colours.MARKERS]
         self.labels = [self.add(_grid_label(place), 3) for place, _ in smith.labels(1)]
-        self.key = label(scale=0.9)
+        self.key = label(scale=0.9, colour=colours.LIMIT)
         self.key.setAlignment(Qt.AlignRight | Qt.AlignVCenter)
-        tint(self.key, colours.LIMIT)
         self.top_row.addWidget(self.key, 1)
         self._z0: float | None = None
 
@@ -42,10 +41,10 @@ class SmithWidget(Plot):
         self._draw_grid(float(points["z0"][-1]) if len(points) else 50.0)
         self.line.trace(rho if scene.swept else rho[:0])
         dots = rho[:0] if scene.swept and len(rho) > _DOTTED / 10 else rho[-_DOTTED:]
-        scatter(self.dots, dots.real, dots.imag)
+        self.dots.draw(dots.real, dots.imag)
         flagged = points["rho"][points["flags"] != 0]
-        scatter(self.crosses, flagged.real, flagged.imag)
-        self._draw_reference()
+        self.crosses.draw(flagged.real, flagged.imag)
+        self.held.trace(_valid_rho(scene.reference[thinned(scene.reference, MOST_POINTS)]))
         if not self.view.zoomed:
             reach = smith.reach(rho if np.isfinite(rho).any() else flagged)
             self.view.setRange(xRange=(-reach, reach), yRange=(-reach, reach), padding=0)
@@ -69,10 +68,6 @@ class SmithWidget(Plot):
             self._z0 = z0
             for item, (_, text) in zip(self.labels, smith.labels(z0), strict=True):
                 item.setText(text)
-
-    def _draw_reference(self) -> None:
-        held = self.scene.reference[thinned(self.scene.reference, MOST_POINTS)]
-        self.held.trace(_valid_rho(held))
 
 
 def _valid_rho(points: np.ndarray) -> np.ndarray:

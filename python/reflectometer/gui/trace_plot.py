@@ -8,8 +8,8 @@ from reflectometer.analysis.selection import is_sweep, runs
 from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.core.points import is_valid
 from reflectometer.core.reflection import rho_magnitude
-from reflectometer.gui.plot import MOST_POINTS, Line, Plot, scatter
-from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, tint
+from reflectometer.gui.plot import MOST_POINTS, Dots, Line, Plot
+from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg
 from reflectometer.gui.scene import MARKERS, Scene
 from reflectometer.plotting import colours
 from reflectometer.plotting.axes import TickRule, abscissa, even_ticks
@@ -82,10 +82,7 @@ class TraceWidget(Plot):
         styles = (1.5, Qt.SolidLine), (1, Qt.DashLine)
         self.held = [self.add(Line(colours.REFERENCE, *style), 5) for style in styles]
         self.lines = [self.add(Line(colour), 10) for colour in colours.CURVES]
-        self.dots = [
-            self.add(pg.ScatterPlotItem(size=5, pen=None, brush=colour), 10)
-            for colour in colours.CURVES
-        ]
+        self.dots = [self.add(Dots(colour, 5), 10) for colour in colours.CURVES]
         self.keys = [self._add_key(colour) for colour in colours.CURVES]
         self.choice = QtWidgets.QComboBox(toolTip="The quantity to plot")
         for name, trace in TRACES.items():
@@ -158,23 +155,18 @@ class TraceWidget(Plot):
             self.lines[number].draw(good_x, value, jagged=not self.scene.swept)
             self.bands[number].draw(good_x, *_near(np.array([curve.low, curve.high]), low, high))
             few = slice(len(x) if len(x) < _DOTTED else 0)
-            scatter(self.dots[number], good_x[few], value[few])
+            self.dots[number].draw(good_x[few], value[few])
             self.keys[number].setText(f"\N{BOX DRAWINGS HEAVY HORIZONTAL} {curve.name}")
             self.keys[number].setVisible(len(curves) > 1)
         # A flagged point that has no value, or a wild one, shows at the plot's edge.
         flagged, inset = points["flags"] != 0, 0.03 * (high - low)
         heights = np.nan_to_num([curve.value[flagged] for curve in curves], nan=high).ravel()
-        scatter(
-            self.crosses,
-            np.tile(x[flagged], len(curves)),
-            np.clip(heights, low + inset, high - inset),
-        )
+        self.crosses.draw(np.tile(x[flagged], len(curves)), heights.clip(low + inset, high - inset))
 
     def _add_key(self, colour: str) -> QtWidgets.QLabel:
-        key = label()
+        key = label(colour=colour)
         key.setSizePolicy(QtWidgets.QSizePolicy.Fixed, QtWidgets.QSizePolicy.Preferred)
         key.setContentsMargins(0, 0, 14, 0)
-        tint(key, colour)
         self.top_row.addWidget(key)
         return key
 

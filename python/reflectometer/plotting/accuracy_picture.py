@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reflectometer.plotting import colours
 from reflectometer.plotting.pictures import draw_picture
-from reflectometer.simulation.experiment import Errors, Outcome
+from reflectometer.simulation.experiment import Outcome
 
 _PALETTE = (*colours.CURVES, *colours.MARKERS, colours.FLAGGED)
 
@@ -28,7 +27,11 @@ def _draw(figure: Figure, outcomes: Sequence[Outcome]) -> None:
         for index, vswr in enumerate(dict.fromkeys(outcome.vswr for outcome in outcomes)):
             rows = sorted((row for row in outcomes if row.vswr == vswr), key=lambda row: row.snr_db)
             snr, errors = [row.snr_db for row in rows], [getattr(row, quantity) for row in rows]
-            _curves(error, bias, snr, errors, f"VSWR {vswr:g}", _PALETTE[index % len(_PALETTE)])
+            square, bound, mean = np.transpose([(x.mean_square, x.bound, x.bias) for x in errors])
+            colour = _PALETTE[index % len(_PALETTE)]
+            error.plot(snr, bound, color=colour, lw=1)
+            error.plot(snr, square, "o", color=colour, ms=5, label=f"VSWR {vswr:g}")
+            bias.plot(snr, mean / np.sqrt(square), "o-", color=colour, ms=4, lw=1)
         error.plot([], [], color=colours.FAINT, lw=1, label="Cramer-Rao bound")
         error.set(title=name, ylabel=f"Mean square error{unit}", yscale="log", xticklabels=[])
         error.yaxis.set_major_formatter("{x:.0e}")
@@ -38,14 +41,3 @@ def _draw(figure: Figure, outcomes: Sequence[Outcome]) -> None:
         bias.set(xlabel="SNR a sample, b\N{SUPERSCRIPT TWO}/sigma\N{SUPERSCRIPT TWO} (dB)")
         bias.set(ylabel="Bias / rms error", ylim=(-0.3, 1))
     figure.align_ylabels()
-
-
-def _curves(
-    error: Axes, bias: Axes, snr: list[float], errors: list[Errors], label: str, colour: str
-) -> None:
-    mean_square = np.array([each.mean_square for each in errors])
-    error.plot(snr, [each.bound for each in errors], color=colour, lw=1)
-    error.plot(snr, mean_square, "o", color=colour, ms=5, label=label)
-    bias.plot(
-        snr, [each.bias for each in errors] / np.sqrt(mean_square), "o-", color=colour, ms=4, lw=1
-    )

@@ -19,6 +19,7 @@ from reflectometer.plotting.traces import TRACES, Trace, thinned
 
 _MOST_POINTS = 6000
 _MOST_MARKS = 50
+_BARE_LEGEND = {"frameon": False, "borderpad": 0, "borderaxespad": 0.3}
 
 
 def render(summary: Summary, profile: Profile | None, title: str, kind: str) -> bytes:
@@ -60,7 +61,7 @@ def _draw_smith(axes: Axes, summary: Summary) -> None:
         _line(axes, flagged["rho"], colours.FLAGGED, marker="x", ls="", label="flagged")
     reach = smith.reach(good["rho"])
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    axes.legend(loc="upper left", frameon=False, borderpad=0, handlelength=1.5, borderaxespad=0.2)
+    axes.legend(loc="upper left", handlelength=1.5, **_BARE_LEGEND)
     axes.set_axis_off()
 
 
@@ -113,14 +114,7 @@ def _draw_impedance(axes: Axes, summary: Summary) -> None:
     if place and (found := summary.main_resonances(_MOST_MARKS)):
         x = place(np.array([one.frequency_hz for one in found]))
         axes.plot(x, 0 * x, "D", ms=4, color=colours.INK, label="resonance")
-    axes.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncol=3,
-        frameon=False,
-        borderpad=0,
-        borderaxespad=0.3,
-    )
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, **_BARE_LEGEND)
 
 
 def _draw_profile(axes: Axes, profile: Profile) -> None:

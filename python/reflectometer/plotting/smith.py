@@ -8,11 +8,9 @@ from reflectometer.core.reflection import rho_magnitude, rho_of
 from reflectometer.core.uncertainty import ellipse
 
 _GRID = (0.2, 0.5, 1.0, 2.0, 5.0)  # resistances and reactances, over z0
-_TURN = np.exp(2j * np.pi * np.linspace(0, 1, 181))
+RIM = np.exp(2j * np.pi * np.linspace(0, 1, 181))
 _MARGIN = 1.17  # room for the labels around the rim
 _WIDEST = 2.0  # a wild point must not shrink the chart to a dot
-
-RIM = _TURN
 
 
 def grid() -> np.ndarray:
@@ -38,13 +36,13 @@ def labels(z0: float) -> list[tuple[complex, str]]:
 
 
 def vswr_circle(ratio: float) -> np.ndarray:
-    return rho_magnitude(ratio) * _TURN
+    return rho_magnitude(ratio) * RIM
 
 
 def ellipses(points: np.ndarray) -> np.ndarray:
     """Return the outline of each point's 95% region, where its covariance is known."""
     major, minor, tilt = (part[:, None] for part in ellipse(points["rho_cov_total"]))
-    turn = _TURN[::4]
+    turn = RIM[::4]
     with np.errstate(invalid="ignore"):
         shapes = (major * turn.real + 1j * minor * turn.imag) * np.exp(1j * tilt)
     return _strokes(points["rho"][:, None] + shapes)

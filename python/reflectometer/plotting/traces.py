@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -31,13 +32,13 @@ class Trace:
     curves: Callable[[np.ndarray], list[Curve]]
     ticks: TickRule = even_ticks
     anchor: float | None = None  # a value that the axis includes when a sweep is shown
-    tame: Callable[[np.ndarray], np.ndarray] = np.asarray  # bounds the values that set the axis
+    clip: Callable[[np.ndarray], np.ndarray] = np.asarray  # bounds the values that set the axis
 
     def limits(self, curves: list[Curve], *, anchored: bool) -> tuple[float, float]:
         """Return a range for the axis in which a pole or a wild point flattens nothing."""
         parts = [(curve.value, _typical(curve.low), _typical(curve.high)) for curve in curves]
         values = np.concatenate([part for three in parts for part in three])
-        values = self.tame(values[np.isfinite(values)])
+        values = self.clip(values[np.isfinite(values)])
         low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
         if self.anchor is not None and anchored:
             low, high = min(low, self.anchor), max(high, self.anchor)
@@ -73,10 +74,6 @@ def _typical(edge: np.ndarray) -> np.ndarray:
 def _without_poles(values: np.ndarray) -> np.ndarray:
     usual = np.percentile(np.abs(values), 80, method="lower") if len(values) else 0
     return np.clip(values, -20 * usual, 20 * usual) if usual > 0 else values
-
-
-def _without_wild_points(magnitudes: np.ndarray) -> np.ndarray:
-    return np.minimum(magnitudes, 2)
 
 
 def _gaussian(name: str, value: np.ndarray, sigma: np.ndarray) -> Curve:
@@ -119,13 +116,13 @@ def _phase(points: np.ndarray) -> list[Curve]:
 
 
 TRACES = {
-    "vswr": Trace("VSWR", "VSWR", _mismatch, vswr_ticks, anchor=0.0, tame=_without_wild_points),
+    "vswr": Trace("VSWR", "VSWR", _mismatch, vswr_ticks, anchor=0.0, clip=partial(np.minimum, 2)),
     "return_loss": Trace("Return loss", "Return loss (dB)", _return_loss, anchor=0.0),
     "impedance": Trace(
-        "R and X", f"Impedance ({_OHM})", _resistance_and_reactance, anchor=0.0, tame=_without_poles
+        "R and X", f"Impedance ({_OHM})", _resistance_and_reactance, anchor=0.0, clip=_without_poles
     ),
     "magnitude": Trace(
-        "|Z|", f"|Z| ({_OHM})", _impedance_magnitude, anchor=0.0, tame=_without_poles
+        "|Z|", f"|Z| ({_OHM})", _impedance_magnitude, anchor=0.0, clip=_without_poles
     ),
     "phase": Trace("Phase of rho", "Phase of rho (\N{DEGREE SIGN})", _phase),
 }

@@ -14,6 +14,7 @@ from reflectometer.estimation.solve.bound import rho_bound
 from reflectometer.estimation.solve.solver import Solver
 from reflectometer.estimation.solve.waves import divide
 from reflectometer.estimation.tone.model import ToneModel
+from reflectometer.models.loads import Fixed
 from reflectometer.simulation.impairments import Impairments
 from reflectometer.simulation.multiport import Multiport, Tone
 
@@ -57,12 +58,9 @@ def run_trials(
     """Simulate one window for each trial. Flagged points count like all others."""
     rho = load_with(vswr)
     taps = Calibration.from_gains(gains.reflected, gains.incident)
+    noise = Impairments(noise=10 ** (-snr_db / 20), clip=0, seed=seed)
     simulator = Multiport(
-        taps,
-        lambda frequency_hz: np.full(np.shape(frequency_hz), rho),
-        signal.sample_rate,
-        complex_output=signal.complex_input,
-        impairments=Impairments(noise=10 ** (-snr_db / 20), clip=0, seed=seed),
+        taps, Fixed(rho), signal.sample_rate, complex_output=signal.complex_input, impairments=noise
     )
     tone = Tone(signal.if_hz or 0, level=1, frequency_hz=0)
     demodulator, solver = Demodulator(replace(signal, clip_level=0)), Solver()

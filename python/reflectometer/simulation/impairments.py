@@ -13,8 +13,7 @@ from reflectometer.simulation.stations import Station, as_stations
 PerChannel = complex | Sequence[complex]  # one value for all channels, or one for each
 
 _MAY_BE_COMPLEX = ("dc", "iq_imbalance", "harmonics")
-_PICKED_UP = ("hum", "rumble", "impulses")
-_MAY_BE_LISTS = ("noise", *_PICKED_UP, *_MAY_BE_COMPLEX)
+_PER_CHANNEL = ("noise", "dc", "iq_imbalance", "hum", "rumble", "impulses")
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Impairments:
 def _check(name: str, value: object) -> None:
     values = np.asarray(value)
     kinds = "iufc" if name in _MAY_BE_COMPLEX else "iuf"
-    usable = values.dtype.kind in kinds and values.ndim <= (name in _MAY_BE_LISTS)
+    usable = values.dtype.kind in kinds and values.ndim <= (name in (*_PER_CHANNEL, "harmonics"))
     if not (usable and np.isfinite(values).all()):
         raise ReflectometerError(f"the simulator's {name} must be a finite number, not {value!r}")
     if name not in (*_MAY_BE_COMPLEX, "if_error") and (values < 0).any():
@@ -72,24 +71,15 @@ class Converters:
         self.impair(impairments)
 
     def impair(self, impairments: Impairments) -> None:
-        noise, dc, image, *picked_up = (
-            self._per_channel(name, getattr(impairments, name))
-            for name in ("noise", "dc", "iq_imbalance", *_PICKED_UP)
-        )
-        self._hum, self._rumble, self._impulses = (
-            sizes.real if sizes.any() else None for sizes in picked_up
-        )
-        self._noise, self._dc, self._image = noise.real.astype(np.float32), dc, image
+        sizes = {name: np.asarray(getattr(impairments, name), complex) for name in _PER_CHANNEL}
+        for name, values in sizes.items():
+            if values.size not in (1, self._channels):
+                raise ReflectometerError(
+                    f"the simulator's {name} has {values.size} values: "
+                    f"give one, or one for each of the {self._channels} channels"
+                )
+        self._sizes = {name: values.reshape(-1, 1) for name, values in sizes.items()}
         self._impairments = impairments
-
-    def _per_channel(self, name: str, value: PerChannel) -> np.ndarray:
-        values = np.asarray(value, complex).reshape(-1, 1)
-        if len(values) not in (1, self._channels):
-            raise ReflectometerError(
-                f"the simulator's {name} has {len(values)} values: "
-                f"give one, or one for each of the {self._channels} channels"
-            )
-        return values
 
     def convert(self, tone: np.ndarray, stations: np.ndarray | None, first: int) -> np.ndarray:
         """Turn (N, n) ideal signals, from index `first` on, into float32 or complex64 samples."""
@@ -97,11 +87,11 @@ class Converters:
         samples = signal.astype(np.complex64) if self._complex else signal.real.astype(np.float32)
         if samples.size:
             self._pick_up(samples, first)
-        if self._noise.any():
+        if (sigma := self._sizes["noise"].real).any():
             # Drawn instant by instant, so that it does not matter where the stream is cut.
             shape = (signal.shape[1], self._channels * (2 if self._complex else 1))
             noise = self._random.standard_normal(shape, np.float32).view(samples.dtype)
-            samples += noise.T * self._noise
+            samples += noise.T * sigma.astype(np.float32)
         parts = samples.view(np.float32)
         bits, clip = self._impairments.bits, self._impairments.clip
         if bits:
@@ -112,12 +102,12 @@ class Converters:
 
     def _pick_up(self, samples: np.ndarray, first: int) -> None:
         count = samples.shape[1]
-        if self._hum is not None:
-            samples += self._hum * self._pickup.hum(self._impairments.mains, first, count)
-        if self._rumble is not None:
-            samples += self._rumble * self._pickup.rumble(count)
-        if self._impulses is not None:
-            samples += self._impulses * self._pickup.impulses(self._impairments.impulse_rate, count)
+        if (hum := self._sizes["hum"].real).any():
+            samples += hum * self._pickup.hum(self._impairments.mains, first, count)
+        if (rumble := self._sizes["rumble"].real).any():
+            samples += rumble * self._pickup.rumble(count)
+        if (height := self._sizes["impulses"].real).any():
+            samples += height * self._pickup.impulses(self._impairments.impulse_rate, count)
 
     def _distort(self, signal: np.ndarray, stations: np.ndarray | None) -> np.ndarray:
         harmonics = np.atleast_1d(np.asarray(self._impairments.harmonics))
@@ -128,6 +118,6 @@ class Converters:
                 signal = signal + fraction * overtone
         if stations is not None:
             signal = signal + stations
-        if self._complex and self._image.any():
-            signal = signal + self._image * signal.conj()
-        return signal + self._dc if self._dc.any() else signal
+        if self._complex and (image := self._sizes["iq_imbalance"]).any():
+            signal = signal + image * signal.conj()
+        return signal + dc if (dc := self._sizes["dc"]).any() else signal

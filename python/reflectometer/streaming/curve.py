@@ -26,10 +26,13 @@ def make_keys(name: str | Path) -> tuple[Path, Path]:
             raise ReflectometerError(f"{path} exists: remove it first, or choose another name")
     public, secret = (key.decode() for key in zmq.curve_keypair())
     shared = f'metadata\ncurve\n    public-key = "{public}"\n'
-    _create(
-        paths[1], f'# Secret CURVE key: keep it here.\n{shared}    secret-key = "{secret}"\n', 0o600
+    texts = (
+        f"# Public CURVE key: give it to the other end.\n{shared}",
+        f'# Secret CURVE key: keep it here.\n{shared}    secret-key = "{secret}"\n',
     )
-    _create(paths[0], f"# Public CURVE key: give it to the other end.\n{shared}", 0o644)
+    for path, text, mode in zip(paths, texts, (0o644, 0o600), strict=True):
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
+            file.write(text)
     return paths
 
 
@@ -95,8 +98,3 @@ def _read_key(path: str | Path, kind: str) -> bytes:
             "that `reflectometer keys` makes"
         )
     return match[1]
-
-
-def _create(path: Path, text: str, mode: int) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
-        file.write(text)

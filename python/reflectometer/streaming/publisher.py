@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ _SWEEP_BYTES = 2**27  # of whole sweeps that may wait in the queues
 _MORE = int(zmq.SNDMORE)
 
 
-class Publisher:
+class Publisher(AbstractContextManager["Publisher"]):
     """Sends points over ZeroMQ. What does not fit in a subscriber's queue is dropped for it.
 
     Args:
@@ -72,9 +73,6 @@ class Publisher:
             who = "anybody who has our public key" if key else "anybody on the network"
             warn(f"{who} can read {endpoint}: see `reflectometer keys --help` to prevent that")
         to_records(blank_points(1))  # Loads SciPy now, or the first point would be late.
-
-    def __enter__(self) -> "Publisher":
-        return self
 
     def __exit__(self, *error: object) -> None:
         self.close()

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,7 +26,7 @@ _REFUSALS = (
 )
 
 
-class Subscriber:
+class Subscriber(AbstractContextManager["Subscriber"]):
     """Takes JSON points and binary batches from publishers. Use it from one thread.
 
     `lost` counts the points missing from gaps in `seq`, and `malformed` the messages that were
@@ -60,9 +60,6 @@ class Subscriber:
         self._next_seq: dict[tuple[str, str], int] = {}
         self._links: list[_Link] = []
         self.open()
-
-    def __enter__(self) -> "Subscriber":
-        return self
 
     def __exit__(self, *error: object) -> None:
         self.close()

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, located, warn
 from reflectometer.core.quantities import whole_number
 from reflectometer.formats.documents import parse_json
 from reflectometer.formats.kinds import SIGMF_SUFFIXES, suffix_of
@@ -44,10 +44,8 @@ class _Folder:
         with path.open("rb") as file:
             file.seek(span.start)
             text = decode_text(file.read(len(span)), str(self.path / name))
-        try:
+        with located(f"{self.path / name}: "):
             return parse_json(text)
-        except ReflectometerError as error:
-            raise ReflectometerError(f"{self.path / name}: {error}") from None
 
 
 def open_sigmf(path: Path, sample_rate: float | None = None) -> Recording:
@@ -92,7 +90,7 @@ def _streams(folder: _Folder, name: str) -> list[str]:
 
 def _open_one(folder: _Folder, name: str, given_rate: float | None) -> Recording:
     meta = folder.load(name)
-    try:
+    with located(f"{folder.path / name}: "):
         if not isinstance(meta, dict):
             raise ReflectometerError("SigMF metadata must be a JSON object")
         facts = _get(meta, "global", dict, {})
@@ -110,8 +108,6 @@ def _open_one(folder: _Folder, name: str, given_rate: float | None) -> Recording
         recording = open_raw(path, sample_format, channels, rate, spans)
         recording = replace(recording, name=str(folder.path / name), sigmf=meta)
         return _described(recording, facts, captures)
-    except ReflectometerError as error:
-        raise ReflectometerError(f"{folder.path / name}: {error}") from None
 
 
 def _sample_spans(span: range, facts: Section, captures: list[Section], frame: int) -> list[range]:

@@ -12,13 +12,7 @@ import numpy as np
 
 from reflectometer import __version__
 from reflectometer.core.errors import ReflectometerError, warn
-from reflectometer.formats.atomic import (
-    check_writable,
-    move_into_place,
-    real_path,
-    reporting,
-    write_atomically,
-)
+from reflectometer.formats import atomic
 from reflectometer.formats.kinds import suffix_of
 from reflectometer.formats.paths import user_path
 from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META, Section
@@ -46,8 +40,8 @@ class SigmfWriter:
         look_ahead: bool = True,
     ) -> None:
         self.meta_path, self.data_path = sigmf_pair(path)
-        check_writable(self.meta_path)
-        check_writable(self.data_path)
+        atomic.check_writable(self.meta_path)
+        atomic.check_writable(self.data_path)
         self._dtype = np.dtype("<c8" if complex_input else "<f4")
         self._file: BinaryIO | None = None
         self._annotated = False
@@ -76,7 +70,7 @@ class SigmfWriter:
         }
 
     def write(self, channels: Sequence[np.ndarray]) -> None:
-        with reporting(self.data_path):
+        with atomic.reporting(self.data_path):
             if self._file is None:
                 self._file = self._begin()
             self._file.write(np.stack(channels, axis=-1).astype(self._dtype, copy=False).data)
@@ -92,15 +86,15 @@ class SigmfWriter:
     def close(self) -> None:
         """May be called again, after more annotations."""
         if self._file is not None:
-            with reporting(self.data_path):
+            with atomic.reporting(self.data_path):
                 self._file.close()
             if self._annotated:
                 self._write_meta()
         if self._to_replace is not None:
             meta_path, data_path = self._to_replace
-            with reporting(data_path):
-                move_into_place(self.data_path, real_path(data_path))
-                move_into_place(self.meta_path, real_path(meta_path))
+            with atomic.reporting(data_path):
+                atomic.move_into_place(self.data_path, atomic.real_path(data_path))
+                atomic.move_into_place(self.meta_path, atomic.real_path(meta_path))
             self.meta_path, self.data_path, self._to_replace = meta_path, data_path, None
 
     def abort(self) -> None:
@@ -119,7 +113,7 @@ class SigmfWriter:
         return self.data_path.open("wb")
 
     def _write_meta(self) -> None:
-        write_atomically(self.meta_path, json.dumps(self._meta, indent=2) + "\n")
+        atomic.write_atomically(self.meta_path, json.dumps(self._meta, indent=2) + "\n")
 
 
 def sigmf_pair(path: str | Path) -> tuple[Path, Path]:
