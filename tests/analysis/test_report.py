@@ -50,7 +50,7 @@ def test_a_title_is_plain_text_and_flagged_points_are_drawn():
     points["flags"][:3], points["rho"][0] = Flag.GLITCH, np.nan
     picture = render(summarise(points), None, r"$\oops{$ <b>", "svg").decode()
     assert r"$\oops{$ &lt;b&gt;" in picture
-    assert "3 points: samples were lost" in picture
+    assert "3 points: the window held lost samples" in picture
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
