@@ -114,6 +114,7 @@ def _resonance_text(summary: Summary, found: Resonance) -> str:
 
 
 def _fault_text(fault: Fault, profile: Profile) -> str:
+    # Above 0.6, a VSWR of 4, a reflection is more like a break than a change of cable.
     kind = (_BREAKS if fault.magnitude > 0.6 else _KINDS)[fault.kind]
     text = f"{metres(fault.distance_m, profile)}: |rho| {fault.magnitude:.3f}{kind}"
     if fault.distance_m < profile.resolution_m / 4:
@@ -167,7 +168,7 @@ def as_json(summary: Summary, profile: Profile | None) -> dict[str, Any]:
         ],
         "distance_to_fault": profile and _profile_json(profile),
     }
-    return _strict(report)
+    return _finite_or_null(report)
 
 
 def _band_json(band: Band) -> dict[str, float | None]:
@@ -185,11 +186,11 @@ def _profile_json(profile: Profile) -> dict[str, Any]:
     }
 
 
-def _strict(value: Any) -> Any:
+def _finite_or_null(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _finite_or_null(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_strict(item) for item in value]
+        return [_finite_or_null(item) for item in value]
     if isinstance(value, float | np.floating | np.ndarray):
         return float(value) if np.isfinite(value) else None
     return value

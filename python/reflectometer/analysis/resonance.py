@@ -68,7 +68,7 @@ def resonances(points: np.ndarray) -> list[Resonance]:
 
 
 def _resonance(points: np.ndarray, before: int, rising: bool) -> Resonance:
-    # Z runs straight through a series resonance, and Y through a parallel one.
+    # Z is nearly linear in frequency at a series resonance, and Y at a parallel one.
     pair = points[before : before + 2]
     z0, frequency = pair["z0"][0], pair["frequency_hz"]
     straight = impedance(pair["rho"] if rising else -pair["rho"], 1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from reflectometer.core.points import is_valid
 
-_WANDER = 0.01  # A tracked tone drifts, so a log's frequencies may differ by this fraction.
+_DRIFT = 0.01  # fraction by which a tracked tone may move in a log, as for the IF in core.setup
 
 
 def is_sweep(points: np.ndarray) -> bool:
@@ -14,14 +14,14 @@ def is_sweep(points: np.ndarray) -> bool:
         return False
     if (points["sweep_count"] > 1).any():
         return True
-    tolerance = _WANDER * abs(frequency[0]) if (points["sample"] >= 0).all() else 0
+    tolerance = _DRIFT * abs(frequency[0]) if (points["sample"] >= 0).all() else 0
     return len(frequency) == 1 or bool(np.ptp(frequency) > tolerance)
 
 
 def since_retune(log: np.ndarray) -> np.ndarray:
     """Return the end of a log, as far back as it stays on its last frequency."""
     frequency = log["frequency_hz"]
-    elsewhere = np.abs(frequency - frequency[-1:]) > np.abs(frequency[-1:]) * _WANDER / 3
+    elsewhere = np.abs(frequency - frequency[-1:]) > np.abs(frequency[-1:]) * _DRIFT / 3
     return log[np.flatnonzero(elsewhere).max(initial=-1) + 1 :]
 
 

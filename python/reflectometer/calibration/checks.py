@@ -12,13 +12,14 @@ from reflectometer.calibration.observations import Observation
 from reflectometer.calibration.readings import is_ratio
 from reflectometer.core.errors import ReflectometerError, warn
 
-_SAME_RHO, _CLOSE_RHO = 1e-3, 0.1
-# How much nearer two readings may be than the others, given how far apart their standards are.
-# A mismatched jig squeezes part of the chart far more than an analyser's port ever does.
-_SQUEEZED, _SQUEEZED_JIG = 0.03, 0.002
+# These limits are chosen by hand. tests/calibration tries them on real and on faulty readings.
+_SAME_RHO, _CLOSE_RHO = 1e-3, 0.1  # gaps between standards that magnify errors 1000 and 10 times
+# The least sensitivity to rho between two standards, as a fraction of the best pair's.
+# A mismatched jig compresses part of the chart far more than an analyser's port ever does.
+_COMPRESSED, _COMPRESSED_JIG = 0.03, 0.002
 _NO_RESPONSE = 1e-3  # the change in a reading, of its level, for a change of 1 in rho
-_DISAGREEMENT = 1e-3  # in rho; less is not worth a warning, however clearly it shows
-_DISAGREEMENT_IN_UNKNOWN_NOISE, _GROSS = 3e-3, 0.02
+_DISAGREEMENT = 1e-3  # in rho (-60 dB); less is not worth a warning, however clearly it shows
+_DISAGREEMENT_IN_UNKNOWN_NOISE, _GROSS = 3e-3, 0.02  # over 11 frequencies, and at any one
 
 
 def check_definitions(problem: Problem, names: Sequence[str], grid: np.ndarray | None) -> None:
@@ -53,16 +54,16 @@ def check_connections(standards: Sequence[Observation], grid: np.ndarray | None)
 
     pairs = list(combinations(range(len(standards)), 2))
     apart = np.array([np.abs(rho[i] - rho[j]) for i, j in pairs])
-    matters = apart >= 0.25 * apart.max(axis=0) if len(pairs) > 3 else apart > 0
+    distinct = apart >= 0.25 * apart.max(axis=0) if len(pairs) > 3 else apart > 0
     angle = np.array([_sine(u[i], u[j]) for i, j in pairs])
-    blur = np.sqrt([noise[i] / level[i] + noise[j] / level[j] for i, j in pairs])
-    stretch = angle / np.maximum(apart, _SAME_RHO)
-    squeeze = stretch / np.maximum(np.max(stretch * matters, axis=0), 1e-300)
+    sigma = np.sqrt([noise[i] / level[i] + noise[j] / level[j] for i, j in pairs])
+    sensitivity = angle / np.maximum(apart, _SAME_RHO)
+    relative = sensitivity / np.maximum(np.max(sensitivity * distinct, axis=0), 1e-300)
 
-    alike = squeeze < (_SQUEEZED if is_ratio(variance) else _SQUEEZED_JIG)
-    alike |= (angle < 3 * blur) | (np.isnan(blur) & (stretch < _NO_RESPONSE))
-    alike = (alike & matters) | ((angle < 1e-9) & (apart > _SAME_RHO))
-    found = alike if alike.any() else matters & (squeeze < _SQUEEZED)
+    alike = relative < (_COMPRESSED if is_ratio(variance) else _COMPRESSED_JIG)
+    alike |= (angle < 3 * sigma) | (np.isnan(sigma) & (sensitivity < _NO_RESPONSE))
+    alike = (alike & distinct) | ((angle < 1e-9) & (apart > _SAME_RHO))
+    found = alike if alike.any() else distinct & (relative < _COMPRESSED)
     if not found.any():
         return
     worst = int(np.argmax(found.sum(axis=1)))
@@ -94,15 +95,16 @@ def check_port(reflected: np.ndarray, incident: np.ndarray) -> None:
 def check_residuals(
     fit: GainEstimate,
     loads: Sequence[Observation],
-    spare: int,
+    redundancy: int,
     known: bool,
     grid: np.ndarray | None,
 ) -> None:
     """Warn if more readings than the fit needs do not agree with one another."""
     residual = np.array([0 * fit.misfit if x.residual is None else x.residual for x in loads])
-    size = np.maximum(np.abs(residual), fit.stray.T)
+    size = np.maximum(np.abs(residual), fit.unexplained.T)
     if known:
-        misfit, freedom = fit.misfit, np.full(len(fit.misfit), spare)
+        misfit, freedom = fit.misfit, np.full(len(fit.misfit), redundancy)
+        # Stated noise may be a few times too low, so the misfit is divided before each test.
         beyond_noise = scatter.is_excessive(misfit / 3, freedom, 5)
         misfit, freedom = scatter.pool(misfit, freedom)
         beyond_noise |= scatter.is_excessive(misfit / 1.5, freedom, 4)

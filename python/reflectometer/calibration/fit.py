@@ -13,7 +13,7 @@ from reflectometer.calibration.gain_table import common_factor
 from reflectometer.calibration.scatter import level_of, power, weights
 from reflectometer.core.points import unpack_cov
 
-_MOST_STEPS = 30
+_MOST_STEPS = 30  # a guard only: readings that fit converge in a few
 _CHUNK = 2**15  # matrix elements worked on at once: few enough to stay in the cache
 
 
@@ -31,7 +31,7 @@ class GainEstimate:
     reflected: np.ndarray  # (F, N)
     incident: np.ndarray  # (F, N)
     corrected: np.ndarray  # (F, M) each load's rho, as these gains measure it
-    stray: np.ndarray  # (F, M) the fraction of each reading that no rho explains
+    unexplained: np.ndarray  # (F, M) the fraction of each reading that no rho explains
     misfit: np.ndarray  # (F,) chi-squared
     noise_cov: np.ndarray  # (F, 6, 6), as in GainTable
     kit_cov: np.ndarray  # (F, 6, 6)
@@ -39,7 +39,7 @@ class GainEstimate:
 
 
 def freedom(standards: int, unknown: int, channels: int) -> int:
-    """Return how many complex equations are to spare at each frequency."""
+    """Return how many complex equations are redundant at each frequency."""
     return standards * (channels - 1) + unknown * (channels - 2) - (2 * channels - 1)
 
 
@@ -94,7 +94,7 @@ class _Fitter:
         self.gains = np.stack([reflected, incident], axis=1)  # (F, 2, N)
         self.unknown = np.isnan(problem.rho)
         tolerance = problem.rho_cov[..., 0] + problem.rho_cov[..., 2]
-        # Noise that is nothing beside the tolerances would leave the equations no digits.
+        # Noise far below the tolerances would make the equations ill-conditioned.
         least = 1e-9 * tolerance.max(axis=1, keepdims=True) * power(self.u)
         self.weight = weights(self.u, np.maximum(problem.variance, least[..., None]))
         with np.errstate(divide="ignore"):
@@ -114,7 +114,9 @@ class _Fitter:
             if sigmas.max() * min(3 * rate, 1) < 0.01 or size < 1e-13:
                 break
         self._linearise()
-        misfit = np.einsum("fmn,fmn->f", self.left.conj(), _times(self.projector, self.left))
+        misfit = np.einsum(
+            "fmn,fmn->f", self.residual.conj(), _times(self.projector, self.residual)
+        )
         reflected, incident = self.gains.swapaxes(0, 1)
         return GainEstimate(
             reflected, incident, *self._measure(), np.abs(misfit), *self._errors(), self._tap_cov()
@@ -123,9 +125,13 @@ class _Fitter:
     def _step(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the next change of the gains, and its length in standard deviations."""
         self._linearise()
-        pull = np.einsum("fmk,fmn->fkn", self.waves.conj(), _times(self.projector, self.left))
-        step = np.linalg.solve(self.normal, pull.reshape(len(pull), -1, 1)).reshape(pull.shape)
-        return step, np.sqrt(np.abs(np.einsum("fkn,fkn->f", step, pull.conj())))
+        gradient = np.einsum(
+            "fmk,fmn->fkn", self.waves.conj(), _times(self.projector, self.residual)
+        )
+        step = np.linalg.solve(self.normal, gradient.reshape(len(gradient), -1, 1)).reshape(
+            gradient.shape
+        )
+        return step, np.sqrt(np.abs(np.einsum("fkn,fkn->f", step, gradient.conj())))
 
     def _predict(self, rho: np.ndarray) -> np.ndarray:
         return self.gains[:, None, 0] * rho[..., None] + self.gains[:, None, 1]
@@ -139,8 +145,8 @@ class _Fitter:
     def _measure(self) -> tuple[np.ndarray, np.ndarray]:
         inverse = wave_weights(self.gains[:, 0], self.gains[:, 1], self._typical_weight())
         waves = np.einsum("fkn,fmn->fmk", inverse, self.u)
-        stray = np.sqrt(power(self.u - waves @ self.gains) / power(self.u))
-        return waves[..., 0] / waves[..., 1], stray
+        unexplained = np.sqrt(power(self.u - waves @ self.gains) / power(self.u))
+        return waves[..., 0] / waves[..., 1], unexplained
 
     def _linearise(self) -> None:
         """Update each b and rho for the present gains, and form the normal equations."""
@@ -153,7 +159,7 @@ class _Fitter:
         )
         normal = blocks.reshape(count, 2, 2, channels, channels).swapaxes(2, 3)
         normal = normal.reshape(count, 2 * channels, 2 * channels)
-        # No reading sees a factor common to all gains, so hold that direction still.
+        # No reading sees a factor common to all gains, so fix that direction.
         diagonal = np.einsum("fkk->fk", normal).real
         flat = self.gains.reshape(count, -1)
         held = diagonal * flat / np.sqrt(np.sum(diagonal * np.abs(flat) ** 2, 1, keepdims=True))
@@ -163,13 +169,13 @@ class _Fitter:
         v = self._predict(self.rho)
         b = level_of(self.u, v, self.weight)
         self.waves = np.stack([b * self.rho, b], axis=-1)
-        self.left = self.u - b[..., None] * self._predict(self.defined)
+        self.residual = self.u - b[..., None] * self._predict(self.defined)
         self.by_rho = b[..., None] * self.gains[:, None, 0]
         self.projector = _weight_across(v, self.weight)
         if np.isfinite(self.precision).any():
             seen = _times(self.projector, self.by_rho)
             gain = 1 / (np.sum(self.by_rho.conj() * seen, axis=-1).real + self.precision)
-            self.rho = self.defined + gain * np.sum(seen.conj() * self.left, axis=-1)
+            self.rho = self.defined + gain * np.sum(seen.conj() * self.residual, axis=-1)
             self.projector -= _outer(gain[..., None] * seen, seen)
 
     def _errors(self) -> tuple[np.ndarray, np.ndarray]:
@@ -189,7 +195,7 @@ class _Fitter:
         return noise_cov, kit_cov.sum(axis=1)
 
     def _tap_cov(self) -> np.ndarray:
-        """Each tap is a straight-line fit to the waves; only its own noise parts it from others."""
+        """Each tap is a straight-line fit to the waves; only its own noise sets it apart."""
         if self.u.shape[2] == 2:
             return np.zeros((len(self.u), 2, 2, 2), complex)
         pairs = _outer(self.waves.conj(), self.waves.conj())
@@ -197,7 +203,7 @@ class _Fitter:
 
 
 def _weight_across(v: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Return the (..., N, N) weight of an error, once any multiple of v is forgiven."""
+    """Return the (..., N, N) weight of an error, with its part along v projected out."""
     along, shares = weight * v, weight * np.abs(v) ** 2
     total = shares.sum(axis=-1, keepdims=True)
     matrix = _outer(along / -total, along)

@@ -12,12 +12,12 @@ from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.gains import Gains
 
-COARSE = 1e-3  # an interpolation error in rho that is worth a warning
-_USELESS = 0.02  # and one that is worth a flag
-# Known phases fix a delay only up to whole turns a step. Beyond these turns a step, in radians,
-# the delay is in doubt; the second is small because a reflection seldom arrives early.
+COARSE = 1e-3  # an interpolation error in rho (-60 dB) that is worth a warning
+_USELESS = 0.02  # and one (-34 dB, a poor load's reflection) that is worth a flag
+# Phase steps, in radians, beyond which the delay may be aliased. The lag is half of the Nyquist
+# limit, pi. The lead is small because a reflection seldom arrives early.
 _MOST_LAG, _MOST_LEAD = np.pi / 2, 0.5
-_SINGULAR = 1e-14  # the squared sine of the angle between A and B
+_SINGULAR = 1e-14  # the squared sine of the angle between A and B, near float64's rounding
 _LARGEST = 1e60  # beyond this, or its inverse, products of gains overflow
 
 
@@ -48,9 +48,9 @@ class GainTable:
         """Return the gains at (Q,) frequencies, and where the grid is too coarse for them."""
         stencil = self._interpolator.locate(wanted)
         reflected, incident = np.hsplit(self._interpolator.evaluate(stencil), 2)
-        error, coarse = np.zeros(len(wanted)), stencil.reach > 0.01
+        error, coarse = np.zeros(len(wanted)), stencil.error_shape > 0.01
         if coarse.any():
-            error = stencil.reach * self._midway_error[stencil.below]
+            error = stencil.error_shape * self._midway_error[stencil.below]
             coarse &= self.coarse[stencil.below]
 
         error_cov = tap_cov = None
@@ -85,10 +85,10 @@ class GainTable:
     @cached_property
     def _midway_error(self) -> np.ndarray:
         """Return (F,) about how far off rho is, midway from each frequency to the next."""
-        values, doubts = self._interpolator.doubts()
+        values, errors = self._interpolator.midpoints()
         reflected, incident = np.hsplit(values, 2)
         with np.errstate(all="ignore"):
-            terms = error_terms(reflected, incident, np.ones(1)) @ doubts[..., None]
+            terms = error_terms(reflected, incident, np.ones(1)) @ errors[..., None]
         return np.append(np.fmin(np.linalg.norm(terms, axis=(1, 2)), 1), 0)
 
     @cached_property

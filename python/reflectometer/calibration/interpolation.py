@@ -13,7 +13,9 @@ import numpy as np
 from reflectometer.core.quantities import format_quantity
 
 _CUBIC = 4  # points
-_WILD = 3.0  # a cubic whose weights add up to more than this spans a gap: use a straight line
+# The cubic's weights add up to at most 1.63 in size on an even grid. Beyond this limit it spans
+# a gap and would magnify noise, so a straight line is used.
+_MOST_WEIGHT = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Stencil:
         return table[self.below] * (1 - fraction) + table[self.above] * fraction
 
     @property
-    def reach(self) -> np.ndarray:
+    def error_shape(self) -> np.ndarray:
         """Return the shape of the interpolation error: 0 at a known point, and 1 midway."""
         return 4 * self.fraction * (1 - self.fraction)
 
@@ -82,9 +84,9 @@ class Interpolator:
         used = nodes <= last[:, None]
         nodes = np.minimum(nodes, last[:, None])
         weights = _lagrange(at, known[nodes], used)
-        if points == _CUBIC and (wild := np.abs(weights).sum(axis=1) > _WILD).any():
+        if points == _CUBIC and (gap := np.abs(weights).sum(axis=1) > _MOST_WEIGHT).any():
             ends = used & (nodes >= below[:, None]) & (nodes <= above[:, None])
-            weights[wild] = _lagrange(at[wild], known[nodes[wild]], ends[wild])
+            weights[gap] = _lagrange(at[gap], known[nodes[gap]], ends[gap])
         return Stencil(at, outside, nodes, weights, below, above, fraction)
 
     def evaluate(self, stencil: Stencil) -> np.ndarray:
@@ -93,7 +95,7 @@ class Interpolator:
         turned = self.values[stencil.nodes] * np.exp(1j * offset[:, :, None] * slope[:, None, :])
         return np.einsum("qp,qpt->qt", stencil.weights, turned)
 
-    def doubts(self) -> tuple[np.ndarray, np.ndarray]:
+    def midpoints(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the values midway between neighbours, and an estimate of their error."""
         middle = (self.frequency_hz[:-1] + self.frequency_hz[1:]) / 2
         stencil = self.locate(middle)
@@ -110,9 +112,12 @@ class Interpolator:
     def error(self, wanted: np.ndarray) -> np.ndarray:
         """Return about how far off the values at these frequencies are, all columns together."""
         stencil = self.locate(wanted)
-        if not stencil.reach.any():
-            return stencil.reach
-        return stencil.reach * np.append(np.linalg.norm(self.doubts()[1], axis=1), 0)[stencil.below]
+        if not stencil.error_shape.any():
+            return stencil.error_shape
+        return (
+            stencil.error_shape
+            * np.append(np.linalg.norm(self.midpoints()[1], axis=1), 0)[stencil.below]
+        )
 
     @cached_property
     def slopes(self) -> np.ndarray:

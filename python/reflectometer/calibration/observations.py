@@ -12,7 +12,7 @@ from reflectometer.calibration.readings import Reading, check_agreement
 from reflectometer.calibration.standards import Constant, Definition, Tabulated
 from reflectometer.core.errors import ReflectometerError, warn
 
-_FEW = 30  # With fewer degrees of freedom than this, the standards share one noise estimate.
+_FEW = 30  # degrees of freedom for a variance good to 18%; with fewer, the standards share one
 
 Group = tuple[Definition | None, list[Reading]]  # None: an unknown load
 

@@ -18,8 +18,8 @@ from reflectometer.core.points import blank_points, unpack_cov
 from reflectometer.core.result import Result
 from reflectometer.core.setup import Setup, numbers
 
-_RUINOUS = Flag.CLIPPED | Flag.NO_SIGNAL | Flag.DEAD_CHANNEL | Flag.IDENTICAL_CHANNELS
-_UNSTEADY, _ANOTHER_LOAD = 0.01, 0.1  # spreads that earn a warning, and a refusal
+_HARDWARE_FAULTS = Flag.CLIPPED | Flag.NO_SIGNAL | Flag.DEAD_CHANNEL | Flag.IDENTICAL_CHANNELS
+_UNSTEADY, _ANOTHER_LOAD = 0.01, 0.1  # relative spreads, chosen by hand, to warn and to refuse
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ def as_phasors(raw: object, frequency_hz: ArrayLike | None = None) -> Phasors:
     if (result := as_result(raw)) is not None:
         phasors = as_phasors(result.rho)
         phasors.metadata = result.points.copy()
-        phasors.metadata["flags"] &= FAULTS  # The others speak of gains that no longer matter.
+        phasors.metadata["flags"] &= FAULTS  # Advisory flags were about the earlier gains.
         phasors.cov[:, 0] = unpack_cov(result.points["rho_cov"])
         return phasors
     try:
@@ -162,7 +162,7 @@ def describe_file(result: Result | None, source: str) -> Setup:
 def check_agreement(
     merged: scatter.Merged, known: bool, frequency_hz: np.ndarray | None, what: str
 ) -> None:
-    """Speak up if rows that should show one load differ by more than noise explains."""
+    """Warn, or refuse, if rows that should show one load differ by more than noise explains."""
     spread = merged.spread
     if known:
         spread = spread * (merged.misfit > 10 * np.maximum(merged.freedom, 3))
@@ -211,9 +211,9 @@ def _usable(phasors: Phasors, frequency_hz: np.ndarray, source: str) -> np.ndarr
     _, group = np.unique(frequency_hz, return_inverse=True)
     lost = (np.bincount(group, flags == 0) < np.bincount(group) / 2)[group]
     stated = phasors.metadata["frequency_hz"]
-    ruined = lost & (flags & _RUINOUS != 0)
-    if ruined.any() or lost.mean() > 0.5:
-        faults = flags[ruined if ruined.any() else lost]
+    faulty = lost & (flags & _HARDWARE_FAULTS != 0)
+    if faulty.any() or lost.mean() > 0.5:
+        faults = flags[faulty if faulty.any() else lost]
         worst = max(EXPLANATIONS, key=lambda flag: np.count_nonzero(faults & flag))
         where = describe_frequencies(stated, lost & (flags & worst != 0))
         word = "silent" if worst == Flag.NO_SIGNAL else flag_names(worst)[0]

@@ -80,7 +80,7 @@ def running_sum(values: np.ndarray, reach: int) -> np.ndarray:
 
 
 def is_excessive(misfit: np.ndarray, freedom: np.ndarray, sigmas: float) -> np.ndarray:
-    """Return where noise cannot explain the misfit, by the cube-root rule for chi-squared."""
+    """Return where noise cannot explain the misfit, by the Wilson-Hilferty approximation."""
     ninth = 1 / (9 * np.maximum(freedom, 1))
     return (freedom > 0) & (misfit > freedom * (1 - ninth + sigmas * np.sqrt(ninth)) ** 3)
 

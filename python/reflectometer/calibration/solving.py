@@ -42,7 +42,7 @@ def gather(
         groups.append((None, [as_reading(raw, frequency_hz, source=f"no. {number}")]))
     if len(groups) > limits.MAX_LOADS:
         raise ReflectometerError(f"more than {limits.MAX_LOADS} loads, the limit")
-    return _with_fitting_channels(groups)
+    return _with_matching_channels(groups)
 
 
 def check_enough(definitions: Sequence[Definition]) -> None:
@@ -75,7 +75,7 @@ def _same(first: Definition | None, second: Definition) -> bool:
     return first == second
 
 
-def _with_fitting_channels(groups: list[Group]) -> list[Group]:
+def _with_matching_channels(groups: list[Group]) -> list[Group]:
     first, *others = (reading for _, repeats in groups for reading in repeats)
     channels = first.u.shape[1]
     for reading in others:
@@ -111,29 +111,29 @@ def solve(
     """Return the gains, and the loads with their residuals."""
     standards = [load for load in loads if load.rho is not None]
     known = not any(np.isnan(load.variance).any() for load in loads)
-    problem = _pose(loads, len(standards), known)
+    problem = _as_problem(loads, len(standards), known)
     checks.check_definitions(problem, [load.name for load in loads], grid)
     checks.check_connections(standards, grid)
-    spare = fit.freedom(len(standards), len(loads) - len(standards), problem.u.shape[2])
+    redundancy = fit.freedom(len(standards), len(loads) - len(standards), problem.u.shape[2])
 
     with np.errstate(all="ignore"):
         reflected, incident = fit.three_term_gains(problem)
     if is_ratio(problem.variance):
         checks.check_port(reflected, incident)
-    if not (spare or known or problem.rho_cov.any()):
+    if not (redundancy or known or problem.rho_cov.any()):
         unknown = np.broadcast_to(np.nan, (len(reflected), 6, 6))
         return GainTable(reflected, incident, grid, breaks, unknown), loads
 
     fitted = _refined(problem, reflected, incident)
     factor = np.full(len(reflected), float(known))
-    if spare:
+    if redundancy:
         loads = [
             load if load.rho is None else replace(load, residual=corrected - load.rho)
             for load, corrected in zip(loads, fitted.corrected.T, strict=True)
         ]
-        checks.check_residuals(fitted, loads, spare, known, grid)
+        checks.check_residuals(fitted, loads, redundancy, known, grid)
         # Standards that disagree widen the uncertainty, and give it where nothing else does.
-        pooled = scatter.pool(fitted.misfit, np.full(len(factor), spare))
+        pooled = scatter.pool(fitted.misfit, np.full(len(factor), redundancy))
         factor = scatter.variance_factor(*pooled, known)
     elif not known:
         warn(
@@ -147,7 +147,7 @@ def solve(
     return GainTable(fitted.reflected, fitted.incident, grid, breaks, *errors), loads
 
 
-def _pose(loads: Sequence[Observation], standards: int, known: bool) -> fit.Problem:
+def _as_problem(loads: Sequence[Observation], standards: int, known: bool) -> fit.Problem:
     count = len(loads[0].u)
     u = np.stack([load.u for load in loads], axis=1)
     variance = np.stack([load.variance for load in loads], axis=1)

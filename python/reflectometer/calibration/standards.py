@@ -103,11 +103,11 @@ class Standard:
         pseudo = np.zeros_like(nominal)
         for key, sigma in self.tolerance.items():
             if key != "rho":
-                shift = self._nudged(key, 1e-3 * sigma, z0).rho(frequency_hz, z0) - nominal
+                shift = self._perturbed(key, 1e-3 * sigma, z0).rho(frequency_hz, z0) - nominal
                 variance, pseudo = variance + np.abs(1e3 * shift) ** 2, pseudo + (1e3 * shift) ** 2
         return cov_from_moments(variance, pseudo)
 
-    def _nudged(self, key: str, step: float, z0: float) -> Standard:
+    def _perturbed(self, key: str, step: float, z0: float) -> Standard:
         value = getattr(self, key)
         if value is None and (key, self.kind) == ("resistance", "open"):
             return self

@@ -20,11 +20,11 @@ class Flag(IntFlag):
     UNKNOWN = 2**31
 
 
-# These describe the instrument's state; the point's samples are sound.
+# These describe the instrument's state; the point's samples are valid.
 ADVISORY = Flag.CHANNEL_EXCLUDED | Flag.UNCALIBRATED
 FAULTS = sum(flag for flag in Flag if not flag & ADVISORY)
 WITHOUT_TONE = (Flag.NO_SIGNAL | Flag.NON_FINITE).value
-SPOILED = WITHOUT_TONE | (Flag.GLITCH | Flag.INTERFERENCE).value  # worth another try
+SPOILED = WITHOUT_TONE | (Flag.GLITCH | Flag.INTERFERENCE).value  # a sweep measures these again
 
 EXPLANATIONS = {
     Flag.NO_SIGNAL: "no tone was found, or no incident wave",

@@ -21,5 +21,5 @@ def check_delay(delay: float) -> float:
 
 
 def round_trip(frequency_hz: np.ndarray, delay: float) -> np.ndarray:
-    """Return the factor by which a matched, lossless line of this one-way delay turns rho."""
+    """Return the factor by which a matched, lossless line of this one-way delay multiplies rho."""
     return np.asarray(np.exp(-4j * np.pi * frequency_hz * delay))

@@ -13,7 +13,7 @@ from reflectometer.core.reflection import vswr
 
 CONFIDENCE = 0.95
 ELLIPSE_95 = -2 * np.log(1 - CONFIDENCE)  # squared Mahalanobis radius of the 95% ellipse
-_FAR = 30.0  # this many sigmas from zero, |rho| is as good as Gaussian
+_FAR = 30.0  # sigmas from zero, where the bias of |rho| is 1/60 sigma and it counts as Gaussian
 
 
 def mahalanobis2(error: ArrayLike, cov: np.ndarray) -> np.ndarray:
@@ -64,9 +64,9 @@ def ellipse(cov: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def polar_sigmas(rho: ArrayLike, cov: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the standard deviations of |rho| and of its phase in radians."""
-    turned = np.maximum(propagate(cov, np.exp(-1j * np.angle(np.asarray(rho)))), 0)
+    rotated = np.maximum(propagate(cov, np.exp(-1j * np.angle(np.asarray(rho)))), 0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.sqrt(turned[..., 0]), np.sqrt(turned[..., 2]) / np.abs(rho)
+        return np.sqrt(rotated[..., 0]), np.sqrt(rotated[..., 2]) / np.abs(rho)
 
 
 def impedance_cov(rho: ArrayLike, cov: np.ndarray, z0: ArrayLike) -> np.ndarray:
@@ -81,14 +81,15 @@ def magnitude_interval(rho: ArrayLike, cov: np.ndarray) -> tuple[np.ndarray, np.
     radial, _ = polar_sigmas(rho, cov)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Close to the origin what counts is whether the ellipse holds it, not the radial width.
+        # The blend between the two is even at 4 sigmas.
         distance2 = mahalanobis2(rho, cov)
         near = np.nan_to_num(1 / (1 + (distance2 / 16) ** 2))
         central = np.nan_to_num(magnitude / np.sqrt(distance2), posinf=0)
         sigma = np.where(central > 0, radial + near * (central - radial), radial)
-        seen = np.nan_to_num(magnitude / sigma, nan=_FAR)
-    true, reach = _rice_belt()
-    below = np.interp(seen, true + reach, reach)
-    above = np.interp(seen, true - reach, reach)
+        ratio = np.nan_to_num(magnitude / sigma, nan=_FAR)
+    true, width = _rice_half_widths()
+    below = np.interp(ratio, true + width, width)
+    above = np.interp(ratio, true - width, width)
     return np.maximum(magnitude - below * sigma, 0), magnitude + above * sigma
 
 
@@ -99,15 +100,15 @@ def vswr_interval(rho: ArrayLike, cov: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 @cache
-def _rice_belt() -> tuple[np.ndarray, np.ndarray]:
+def _rice_half_widths() -> tuple[np.ndarray, np.ndarray]:
     """Return true magnitudes, and how far from each the measured one stays 95% of the time."""
     from scipy.special import chndtr  # Slow to import, and many programs never get here.
 
     true = np.append(np.linspace(0, 6, 49), [8, 12, _FAR])
     low, high = np.full_like(true, 1.0), np.full_like(true, 3.0)
     for _ in range(20):
-        reach = (low + high) / 2
-        outer, inner = (true + reach) ** 2, np.maximum(true - reach, 0) ** 2
+        width = (low + high) / 2
+        outer, inner = (true + width) ** 2, np.maximum(true - width, 0) ** 2
         enough = chndtr(outer, 2, true**2) - chndtr(inner, 2, true**2) > CONFIDENCE
-        low, high = np.where(enough, low, reach), np.where(enough, reach, high)
+        low, high = np.where(enough, low, width), np.where(enough, width, high)
     return true, high

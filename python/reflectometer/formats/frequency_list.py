@@ -35,7 +35,7 @@ def read_frequencies(path: PathLike) -> np.ndarray:
     if first == len(rows) or first > _MOST_TITLE_LINES:
         raise ReflectometerError(f"{path} lists no frequencies: write one a line, such as 14.2 MHz")
     titles, rows = _titles(rows[:first]), rows[first:]
-    if len(rows) == 1 and len(titles) < 2:  # They stand side by side.
+    if len(rows) == 1 and len(titles) < 2:  # All frequencies are in one row.
         rows = [(rows[0][0], [cell]) for cell in rows[0][1]]
     column = next((i for i, title in enumerate(titles) if _TITLE.search(title)), 0)
     unit = "".join(_UNIT.findall(titles[column])[-1:]) if titles else ""

@@ -94,7 +94,7 @@ class _Parser:
         elif keyword == "begin information":
             self._skip_until = "end information"
         elif keyword in ("noise data", "end"):
-            self._skip_until = "]"  # which is no keyword
+            self._skip_until = "]"  # No keyword has this name, so the rest is skipped.
         elif self._lines:
             raise ReflectometerError(f"{excerpt(f'[{keyword}]')} must come before the data")
         else:
@@ -140,7 +140,7 @@ class _Parser:
 
     def _check_row(self, words: list[str]) -> None:
         for word in words:
-            if not _NO_VALUE.fullmatch(word):  # which does no harm in another port's column
+            if not _NO_VALUE.fullmatch(word):  # NaN does no harm in another port's column
                 _number(word)
         if "," in words[0] and _THOUSANDS.fullmatch(words[0]) and "." in "".join(words):
             raise ReflectometerError(f"the comma in {words[0]} is ambiguous: use decimal points")

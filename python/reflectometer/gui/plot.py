@@ -1,6 +1,6 @@
 """What the Smith chart and the trace plot share: a heading, markers, flags and the mouse."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from reflectometer.gui.qt import Qt, QtCore, QtWidgets, label, pg, scaled_font
 from reflectometer.gui.scene import MARKERS, Scene, SceneView
 from reflectometer.plotting import colours
 
-MOST_POINTS = 1500
-_LONG_PATH = 210
+Item = TypeVar("Item", bound=QtWidgets.QGraphicsItem)
+MOST_POINTS = 1500  # drawn of a trace: about one a pixel
+_LONG_PATH = 210  # points: just above a 201-point sweep
 _HELP = "Click or drag to place a marker.\nScroll to zoom, right-drag to pan, right-click to reset."
 
 
@@ -94,7 +95,7 @@ class Plot(SceneView):
         """Return how far each of the scene's points is from a place in the plot."""
         raise NotImplementedError
 
-    def add(self, item: Any, layer: int) -> Any:
+    def add(self, item: Item, layer: int) -> Item:
         item.setZValue(layer)
         self.view.addItem(item, ignoreBounds=True)
         return item
@@ -123,7 +124,7 @@ class Plot(SceneView):
 class Line(pg.PlotCurveItem):
     """A line that breaks at NaN."""
 
-    def __init__(self, colour: str, width: float = 2, style: Any = Qt.SolidLine) -> None:
+    def __init__(self, colour: str, width: float = 2, style: Qt.PenStyle = Qt.SolidLine) -> None:
         super().__init__()
         self._thin, self._usual = (pg.mkPen(colour, width=w, style=style) for w in (1, width))
 

@@ -13,7 +13,7 @@ from reflectometer.plotting.history import PointHistory
 
 MARKERS = 3
 _FASTEST_MS, _SLOWEST_MS = 80, 2000
-_REST = 4  # times as long as drawing took: Python's lock belongs to the measurement
+_PAUSE = 4  # times as long as drawing took, which leaves 3/4 of Python's GIL to the measurement
 
 
 class Scene(QtCore.QObject):
@@ -35,7 +35,7 @@ class Scene(QtCore.QObject):
         self._best = 0
         self._drawn: int | None = None
         self._spent = time.thread_time()
-        self._timer = QtCore.QTimer(self, interval=_FASTEST_MS, timeout=self._look)
+        self._timer = QtCore.QTimer(self, interval=_FASTEST_MS, timeout=self._poll)
         self._timer.start()
 
     def invalidate(self) -> None:
@@ -97,9 +97,9 @@ class Scene(QtCore.QObject):
         index = self.marked(self.active)
         return self.marked(0) if index is None else index
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         spent, self._spent = time.thread_time() - self._spent, time.thread_time()
-        self._timer.setInterval(int(np.clip(1000 * _REST * spent, _FASTEST_MS, _SLOWEST_MS)))
+        self._timer.setInterval(int(np.clip(1000 * _PAUSE * spent, _FASTEST_MS, _SLOWEST_MS)))
         if self._drawn != self.history.received:
             self.refresh()
 

@@ -158,7 +158,7 @@ class TraceWidget(Plot):
             self.dots[number].draw(good_x[few], value[few])
             self.keys[number].setText(f"\N{BOX DRAWINGS HEAVY HORIZONTAL} {curve.name}")
             self.keys[number].setVisible(len(curves) > 1)
-        # A flagged point that has no value, or a wild one, shows at the plot's edge.
+        # A flagged point that has no value, or one off the scale, shows at the plot's edge.
         flagged, inset = points["flags"] != 0, 0.03 * (high - low)
         heights = np.nan_to_num([curve.value[flagged] for curve in curves], nan=high).ravel()
         self.crosses.draw(np.tile(x[flagged], len(curves)), heights.clip(low + inset, high - inset))

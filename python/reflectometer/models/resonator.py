@@ -10,7 +10,7 @@ from reflectometer.models import Z0
 SIGNIFICANT = 4.0  # sigmas: Gaussian noise goes beyond them at one point in 16,000
 ROUNDING = 1e-9  # in rho: the least noise assumed, so that exact data's rounding is no feature
 _OVERDAMPED = 0.5  # the Q of critical damping, below which nothing rings
-_NEAR = 0.25  # Q is fitted within this mismatch of the middle point: half the half-power band
+_NEAR = 0.25  # Q is fitted within this mismatch (VSWR 1.67) of the middle point; chosen by hand
 
 
 @dataclass(frozen=True)

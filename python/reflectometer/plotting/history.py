@@ -11,7 +11,7 @@ from reflectometer.core.points import blank_points
 from reflectometer.core.quantities import whole_number
 
 DEFAULT_LENGTH = 1000
-SILENCE = 3.0  # seconds
+SILENCE = 3.0  # seconds without a point before a display says so
 _MAX_CHUNKS = 256
 
 
@@ -55,7 +55,7 @@ class PointHistory:
         return f"{seconds:.0f} s" if seconds >= SILENCE else ""
 
     def shown(self) -> np.ndarray:
-        """Return what to draw: a new sweep wipes over the last one of the same frequencies."""
+        """Return what to draw: a new sweep overwrites the last one, if their frequencies match."""
         current, previous = self._read()
         if _continues(previous, current):
             current = newest_by(np.concatenate([previous, current]), "sweep_index")

@@ -1,4 +1,4 @@
-"""The lines of a Smith chart, as complex rho. A NaN lifts the pen."""
+"""The lines of a Smith chart, as complex rho. A NaN breaks a line."""
 
 from collections.abc import Iterable
 
@@ -10,17 +10,17 @@ from reflectometer.core.uncertainty import ellipse
 _GRID = (0.2, 0.5, 1.0, 2.0, 5.0)  # resistances and reactances, over z0
 RIM = np.exp(2j * np.pi * np.linspace(0, 1, 181))
 _MARGIN = 1.17  # room for the labels around the rim
-_WIDEST = 2.0  # a wild point must not shrink the chart to a dot
+_WIDEST = 2.0  # an outlier must not shrink the chart to a dot
 
 
 def grid() -> np.ndarray:
     """Return the real axis, the circles of constant resistance and the arcs of reactance."""
-    endless = np.tan(np.linspace(-np.pi / 2, np.pi / 2, 181))
-    positive = endless[len(endless) // 2 :]
+    unbounded = np.tan(np.linspace(-np.pi / 2, np.pi / 2, 181))
+    positive = unbounded[len(unbounded) // 2 :]
     lines = [positive]
-    lines += [r + 1j * (1 + r) * endless for r in _GRID]
+    lines += [r + 1j * (1 + r) * unbounded for r in _GRID]
     lines += [(1 + x) * positive + 1j * sign * x for x in _GRID for sign in (1, -1)]
-    return _strokes(rho_of(np.array(line), 1) for line in lines)
+    return _joined_lines(rho_of(np.array(line), 1) for line in lines)
 
 
 def labels(z0: float) -> list[tuple[complex, str]]:
@@ -45,7 +45,7 @@ def ellipses(points: np.ndarray) -> np.ndarray:
     turn = RIM[::4]
     with np.errstate(invalid="ignore"):
         shapes = (major * turn.real + 1j * minor * turn.imag) * np.exp(1j * tilt)
-    return _strokes(points["rho"][:, None] + shapes)
+    return _joined_lines(points["rho"][:, None] + shapes)
 
 
 def reach(rho: np.ndarray) -> float:
@@ -54,6 +54,6 @@ def reach(rho: np.ndarray) -> float:
     return float(np.clip(1.05 * largest, _MARGIN, _WIDEST))
 
 
-def _strokes(lines: Iterable[np.ndarray]) -> np.ndarray:
-    lift = [complex(np.nan, np.nan)]
-    return np.concatenate([lift, *(np.append(line, lift) for line in lines)])
+def _joined_lines(lines: Iterable[np.ndarray]) -> np.ndarray:
+    gap = [complex(np.nan, np.nan)]
+    return np.concatenate([gap, *(np.append(line, gap) for line in lines)])

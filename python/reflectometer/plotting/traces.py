@@ -35,7 +35,7 @@ class Trace:
     clip: Callable[[np.ndarray], np.ndarray] = np.asarray  # bounds the values that set the axis
 
     def limits(self, curves: list[Curve], *, anchored: bool) -> tuple[float, float]:
-        """Return a range for the axis in which a pole or a wild point flattens nothing."""
+        """Return a range for the axis in which a pole or an outlier flattens nothing."""
         parts = [(curve.value, _typical(curve.low), _typical(curve.high)) for curve in curves]
         values = np.concatenate([part for three in parts for part in three])
         values = self.clip(values[np.isfinite(values)])

@@ -29,7 +29,7 @@ class Errors:
     mean_square: float
     bound: float
     bias: float
-    bias_sigma: float  # how well the trials know the bias
+    bias_sigma: float  # the standard error of the bias
 
 
 @dataclass(frozen=True)

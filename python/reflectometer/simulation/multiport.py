@@ -43,7 +43,7 @@ class _Tuning(NamedTuple):
 
     lo_hz: float
     cycles: float  # of the tone, per sample
-    lo_turn: complex
+    lo_phasor: complex
     z0: float
     reflected: np.ndarray  # (N, 1): the taps' gains A
     response: np.ndarray  # A rho + B: what each tap reads for a steady incident wave of 1
@@ -75,11 +75,13 @@ class Multiport:
         self._input = StimulusInput(round(impairments.delay * sample_rate))
         self._converters = Converters(taps.channels, sample_rate, complex_output, impairments)
         self._ringing, self._seed = Ringing(sample_rate), impairments.seed
-        self._walk, self._jumps = (np.random.default_rng([impairments.seed, n]) for n in (1, 2))
-        self._wander, self._lo_turn = 0.0, 1 + 0j
+        self._phase_random, self._lo_random = (
+            np.random.default_rng([impairments.seed, n]) for n in (1, 2)
+        )
+        self._source_phase, self._lo_phasor = 0.0, 1 + 0j
         self._lo_hz, self._cycles = lo_hz, 0.0
         self._retunes: deque[tuple[int, float]] = deque()
-        self._stale = True  # The gains have yet to follow a change.
+        self._stale = True  # The response has yet to follow a change.
         self._response = self._old_response = np.zeros(taps.channels, complex)
         self._changed_at = -math.inf
 
@@ -133,10 +135,10 @@ class Multiport:
         if if_error:
             signal *= oscillate(if_error / self.sample_rate, first, count).astype(np.complex64)
         if phase_noise:
-            steps = self._walk.normal(0, phase_noise / math.sqrt(self.sample_rate), count)
-            phase = np.cumsum(np.append(self._wander, steps))[1:]
+            steps = self._phase_random.normal(0, phase_noise / math.sqrt(self.sample_rate), count)
+            phase = np.cumsum(np.append(self._source_phase, steps))[1:]
             signal *= np.exp(1j * phase).astype(np.complex64)
-            self._wander = phase[-1]
+            self._source_phase = phase[-1]
 
     def _tunings(self, count: int, tones: list[tuple[int, float]]) -> dict[int, _Tuning]:
         """Return each index in this chunk at which something changes, with what holds from then."""
@@ -153,8 +155,8 @@ class Multiport:
             self._cycles = new_tones.get(index, self._cycles)
             if index in new_los:
                 self._lo_hz = new_los[index]
-                self._lo_turn = complex(np.exp(2j * np.pi * self._jumps.random()))
-            sources.append((self._lo_hz, self._cycles, self._lo_turn))
+                self._lo_phasor = complex(np.exp(2j * np.pi * self._lo_random.random()))
+            sources.append((self._lo_hz, self._cycles, self._lo_phasor))
         frequency_hz = np.abs([lo_hz + cycles * self.sample_rate for lo_hz, cycles, _ in sources])
         taps = self.taps.gains_at(frequency_hz)
         rho, _ = rereference(self.load(frequency_hz), Z0, taps.z0)
@@ -167,7 +169,7 @@ class Multiport:
 
     def _tune(self, tuning: _Tuning) -> None:
         self._tuning = tuning
-        self._old_response, self._response = self._response, tuning.response * tuning.lo_turn
+        self._old_response, self._response = self._response, tuning.response * tuning.lo_phasor
         self._changed_at = self.sample if self._old_response.any() else -math.inf
         self._ringing.tune(self.load, tuning.z0, tuning.lo_hz, tuning.cycles)
 
@@ -179,7 +181,7 @@ class Multiport:
 
     def _fill(self, signal: np.ndarray, source: np.ndarray, steady: bool) -> None:
         np.multiply(self._response.astype(np.complex64)[:, None], source, out=signal)
-        transient = self._ringing.process(source, self._tuning.lo_turn, steady=steady)
+        transient = self._ringing.process(source, self._tuning.lo_phasor, steady=steady)
         if transient is not None:
             signal += self._tuning.reflected * transient
         settling = self.impairments.settling * self.sample_rate

@@ -42,9 +42,9 @@ def serve(socket: zmq.Socket, key: str | Path, allow: Sequence[str | Path]) -> N
     socket.curve_secretkey = _read_key(key, "secret")
     socket.curve_server = True
     if allowed:
-        gate = socket.context.socket(zmq.REP)
-        gate.bind("inproc://zeromq.zap.01")
-        threading.Thread(target=_admit, args=(gate, allowed), daemon=True).start()
+        zap_socket = socket.context.socket(zmq.REP)
+        zap_socket.bind("inproc://zeromq.zap.01")
+        threading.Thread(target=_admit, args=(zap_socket, allowed), daemon=True).start()
 
 
 def client_options(server_key: str | Path | None, key: str | Path | None) -> dict[int, bytes]:
@@ -63,16 +63,18 @@ def client_options(server_key: str | Path | None, key: str | Path | None) -> dic
     }
 
 
-def _admit(gate: zmq.Socket, allowed: set[bytes]) -> None:
+def _admit(zap_socket: zmq.Socket, allowed: set[bytes]) -> None:
     """Answer ZAP requests (ZeroMQ RFC 27) until the context ends.
 
     pyzmq's authenticator would do, but its thread keeps a program from exiting.
     """
-    with gate, suppress(zmq.ContextTerminated):
+    with zap_socket, suppress(zmq.ContextTerminated):
         while True:
-            version, request, _, _, _, mechanism, *credentials = gate.recv_multipart()
+            version, request, _, _, _, mechanism, *credentials = zap_socket.recv_multipart()
             known = mechanism == b"CURVE" and z85.encode(credentials[0]) in allowed
-            gate.send_multipart([version, request, b"200" if known else b"400", b"", b"", b""])
+            zap_socket.send_multipart(
+                [version, request, b"200" if known else b"400", b"", b"", b""]
+            )
 
 
 def _allowed_keys(paths: Sequence[str | Path]) -> set[bytes]:

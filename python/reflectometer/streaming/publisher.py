@@ -87,7 +87,7 @@ class Publisher(AbstractContextManager["Publisher"]):
         while True:
             self._read_subscriptions()
             kind = wire.BATCH_TOPIC if self._batch else wire.POINT_TOPIC
-            if max(self._audience(kind), self._audience(wire.SWEEP_TOPIC)) >= count:
+            if max(self._subscribers(kind), self._subscribers(wire.SWEEP_TOPIC)) >= count:
                 return True
             if (left := deadline - time.monotonic()) <= 0:
                 return False
@@ -103,7 +103,7 @@ class Publisher(AbstractContextManager["Publisher"]):
         for start in range(0, len(points), wire.MAX_BATCH):
             self._send_points(points[start : start + wire.MAX_BATCH], self.seq + start)
         for sweep, seqs in self._sweeps.add(points, self.seq):
-            if self._audience(wire.SWEEP_TOPIC):
+            if self._subscribers(wire.SWEEP_TOPIC):
                 self._send_sweep(sweep, seqs)
         self.seq += len(points)
 
@@ -118,7 +118,7 @@ class Publisher(AbstractContextManager["Publisher"]):
     def _send_points(self, points: np.ndarray, seq: int) -> None:
         if self._batch:
             self._send(*wire.batch_frames(points, self.name, seq))
-        elif self._audience(wire.POINT_TOPIC):
+        elif self._subscribers(wire.POINT_TOPIC):
             topic = wire.POINT_TOPIC + self.name.encode()
             for record in to_records(points, self.name, seq):
                 self._send(topic, to_json(record).encode())
@@ -139,7 +139,7 @@ class Publisher(AbstractContextManager["Publisher"]):
         send = self._socket.send
         try:
             send(topic, _MORE)
-        except zmq.Again:  # Out of patience. After one drop ZeroMQ skips the laggard by itself.
+        except zmq.Again:  # Timed out. After one drop ZeroMQ skips the slow subscriber by itself.
             self._socket.setsockopt(zmq.XPUB_NODROP, 0)
             send(topic, _MORE)
             self._socket.setsockopt(zmq.XPUB_NODROP, 1)
@@ -155,7 +155,7 @@ class Publisher(AbstractContextManager["Publisher"]):
             elif message.startswith(b"\0"):
                 self._subscriptions -= Counter([message[1:]])
 
-    def _audience(self, kind: bytes) -> int:
+    def _subscribers(self, kind: bytes) -> int:
         topic = kind + self.name.encode()
         return sum(n for prefix, n in self._subscriptions.items() if topic.startswith(prefix))
 

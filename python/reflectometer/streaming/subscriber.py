@@ -18,7 +18,7 @@ from reflectometer.streaming.wire import Delivery
 MAX_MESSAGE_BYTES = 2**18  # twice the largest batch
 _MAX_NAMES = 1000  # instruments whose seq we follow
 _BURST = 256  # messages taken from one endpoint before the next has its turn
-_GIVEN_UP = 0.5  # seconds after which ZeroMQ would have begun to reconnect, if it meant to
+_RECONNECT_AFTER = 0.5  # seconds: five times ZeroMQ's own interval between attempts
 _REFUSALS = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -160,7 +160,7 @@ class _Link:
             while len(messages) < _BURST:
                 messages.append(self.socket.recv_multipart(zmq.NOBLOCK))
         except zmq.Again:
-            if time.monotonic() - self._down_since > _GIVEN_UP:
+            if time.monotonic() - self._down_since > _RECONNECT_AFTER:
                 self._reconnect()  # Only now, since it discards what is queued.
         return messages
 

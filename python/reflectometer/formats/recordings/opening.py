@@ -120,7 +120,8 @@ def _with_clip_level(recording: Recording) -> Recording:
     """Floating-point samples usually have full scale 1, but some programs keep ADC counts."""
     if recording.clip_level is not None:
         return recording
-    # Look all along it: a slow tone may take many seconds to reach its peak.
+    # Sample the whole file: a slow tone may take many seconds to reach its peak. Filters overshoot
+    # full scale a little and briefly, so only 5% of samples above 1.1 show another scale.
     total = recording.total_samples or 0
     starts = range(0, total, max(total // 7, 2**14))
     for channel in (each for start in starts for each in next(recording.chunks(start, 2**14), [])):

@@ -165,6 +165,7 @@ def _start_time(recording: Recording, starts: list[int], captures: list[Section]
         for start, capture in zip(starts, captures, strict=True)
         if "core:global_index" in capture
     }
+    # Capture times come from the host's clock, so 0.1 s is allowed for its latency.
     if len(lost) > 1 or (times and max(times) - min(times) > 0.1):
         warn(f"{recording.name} has gaps between its captures, so points get no time")
         return None
