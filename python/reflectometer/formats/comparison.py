@@ -61,7 +61,7 @@ def _lowest(summary: Summary) -> str:
     return f"{vswr(point['rho']):.3f} at {_hertz(point['frequency_hz'])}"
 
 
-def _interval(point: np.ndarray) -> str:
+def _interval(point: np.void) -> str:
     low, high = vswr_interval(point["rho"], point["rho_cov_total"])
     return f"{low:.3f} to {high:.3f}"
 
