@@ -36,7 +36,8 @@ def parameters(member):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_parameters_are_explained_and_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    variables = {}  # A member's example continues those before it.
+    # An example knows the public names, and continues those before it.
+    variables = {key: getattr(home, key) for key, home in PUBLIC.items()}
     for title, text, wanted in documented(name):
         prose, prompt, _ = (text or "").partition(">>>")
         assert prompt, f"{title} has no example"
