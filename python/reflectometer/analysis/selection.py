@@ -1,16 +1,10 @@
-"""Choosing points: those to trust, those that make up a sweep, and those worth drawing."""
+"""Choosing points: those that make up a sweep or a log, and the best matched."""
 
 import numpy as np
 
-from reflectometer.core.flags import Flag
+from reflectometer.core.points import is_valid
 
-_WANDER = 0.01  # A tracked tone drifts, so a log's frequencies may differ by this fraction.
-
-
-def trusted(points: np.ndarray) -> np.ndarray:
-    """Return which points figures may rest on. Leaving out a faulty tap spoils none."""
-    doubts = points["flags"] | Flag.CHANNEL_EXCLUDED.value != Flag.CHANNEL_EXCLUDED.value
-    return np.isfinite(points["rho"]) & ~doubts
+_DRIFT = 0.01  # fraction by which a tracked tone may move in a log, as for the IF in core.setup
 
 
 def is_sweep(points: np.ndarray) -> bool:
@@ -20,14 +14,14 @@ def is_sweep(points: np.ndarray) -> bool:
         return False
     if (points["sweep_count"] > 1).any():
         return True
-    tolerance = _WANDER * abs(frequency[0]) if (points["sample"] >= 0).all() else 0
+    tolerance = _DRIFT * abs(frequency[0]) if (points["sample"] >= 0).all() else 0
     return len(frequency) == 1 or bool(np.ptp(frequency) > tolerance)
 
 
 def since_retune(log: np.ndarray) -> np.ndarray:
     """Return the end of a log, as far back as it stays on its last frequency."""
     frequency = log["frequency_hz"]
-    elsewhere = np.abs(frequency - frequency[-1:]) > np.abs(frequency[-1:]) * _WANDER / 3
+    elsewhere = np.abs(frequency - frequency[-1:]) > np.abs(frequency[-1:]) * _DRIFT / 3
     return log[np.flatnonzero(elsewhere).max(initial=-1) + 1 :]
 
 
@@ -45,24 +39,12 @@ def in_order(points: np.ndarray) -> np.ndarray:
 
 
 def best_index(points: np.ndarray) -> int:
-    """Return where |rho| is lowest, among the trusted points if there are any."""
+    """Return where |rho| is lowest, among the valid points if there are any."""
     magnitude = np.nan_to_num(np.abs(points["rho"]), nan=np.inf)
-    good = trusted(points)
+    good = is_valid(points)
     return int(np.argmin(np.where(good, magnitude, np.inf) if good.any() else magnitude))
 
 
 def runs(chosen: np.ndarray) -> list[list[int]]:
     """Return the start and stop of each run of true values."""
     return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
-
-
-def thinned(points: np.ndarray, limit: int) -> np.ndarray:
-    """Return the indices of at most about `limit` points that keep every dip, peak and flag."""
-    if len(points) <= limit:
-        return np.arange(len(points))
-    size = -(-3 * len(points) // limit)
-    starts = np.arange(0, len(points), size)
-    groups = np.minimum(starts[:, None] + np.arange(size), len(points) - 1)
-    magnitude = np.nan_to_num(np.abs(points["rho"]))[groups]
-    picks = [magnitude.argmin(1), magnitude.argmax(1), (points["flags"] != 0)[groups].argmax(1)]
-    return np.unique(np.append(starts + np.array(picks), [0, len(points) - 1]))

@@ -12,7 +12,7 @@ from reflectometer.calibration.readings import Reading, check_agreement
 from reflectometer.calibration.standards import Constant, Definition, Tabulated
 from reflectometer.core.errors import ReflectometerError, warn
 
-_FEW = 30  # With fewer degrees of freedom than this, the standards share one noise estimate.
+_FEW = 30  # degrees of freedom for a variance good to 18%; with fewer, the standards share one
 
 Group = tuple[Definition | None, list[Reading]]  # None: an unknown load
 
@@ -118,7 +118,7 @@ def _defined(
     if not (np.all(np.abs(rho) < 1e6) and (rho_cov is None or np.all(np.abs(rho_cov) < 1e6))):
         raise ReflectometerError(f"the definition of {seen.name} gives no usable rho: check units")
     if isinstance(definition, Tabulated):
-        error = definition.interpolation_error(frequency_hz)
+        error = definition.curve.error(frequency_hz)
         if np.any(error > COARSE):
             warn(
                 f"the definition {seen.name} has too few points, and may be off by "

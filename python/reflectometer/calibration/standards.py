@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -29,27 +30,40 @@ _NEAR_DC = 1e-9  # Hz. The offset's impedance is infinite at 0 Hz, but its effec
 
 @dataclass(frozen=True)
 class Standard:
-    """The usual kit model, in SI units: L(f) in series with R parallel to C(f), behind an offset.
+    """The usual kit model: L(f) in series with R parallel to C(f), behind an offset line.
 
-    `tolerance` maps a field to its standard deviation, and `"rho"` to that of any other error
-    in each of rho's two parts.
+    Args:
+        kind: "short", "open" or "load".
+        name: for messages; by default the kind.
+        resistance: in ohms; by default 0, infinite or the reference impedance, by kind.
+        c0, c1, c2, c3: C(f) = c0 + c1 f + c2 f^2 + c3 f^3, in farads with f in Hz.
+        l0, l1, l2, l3: L(f) likewise, in henries.
+        delay: of the offset, one way, in seconds.
+        loss: of the offset, in ohms a second at 1 GHz.
+        offset_z0: in ohms; by default the reference impedance.
+        tolerance: maps a field to its standard deviation, and "rho" to that of any other error
+            in each of rho's two parts.
+
+    >>> from reflectometer import Standard
+    >>> Standard("load", resistance=49.8, delay=30e-12, tolerance={"resistance": 0.05}).name
+    'load'
     """
 
     kind: str
     _: KW_ONLY
     name: str = ""
-    resistance: float | None = None  # None: 0, infinite or the reference impedance, by kind
-    c0: float = 0.0  # C(f) = c0 + c1 f + c2 f^2 + c3 f^3
+    resistance: float | None = None
+    c0: float = 0.0
     c1: float = 0.0
     c2: float = 0.0
     c3: float = 0.0
-    l0: float = 0.0  # and L(f) likewise
+    l0: float = 0.0
     l1: float = 0.0
     l2: float = 0.0
     l3: float = 0.0
-    delay: float = 0.0  # of the offset, one way
-    loss: float = 0.0  # ohms a second, at 1 GHz
-    offset_z0: float | None = None  # None: the reference impedance
+    delay: float = 0.0
+    loss: float = 0.0
+    offset_z0: float | None = None
     tolerance: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
@@ -89,11 +103,11 @@ class Standard:
         pseudo = np.zeros_like(nominal)
         for key, sigma in self.tolerance.items():
             if key != "rho":
-                shift = self._nudged(key, 1e-3 * sigma, z0).rho(frequency_hz, z0) - nominal
+                shift = self._perturbed(key, 1e-3 * sigma, z0).rho(frequency_hz, z0) - nominal
                 variance, pseudo = variance + np.abs(1e3 * shift) ** 2, pseudo + (1e3 * shift) ** 2
         return cov_from_moments(variance, pseudo)
 
-    def _nudged(self, key: str, step: float, z0: float) -> Standard:
+    def _perturbed(self, key: str, step: float, z0: float) -> Standard:
         value = getattr(self, key)
         if value is None and (key, self.kind) == ("resistance", "open"):
             return self
@@ -140,24 +154,22 @@ class Tabulated:
         return cls(name, frequency_hz, values, z0, tolerance)
 
     def covers(self, frequency_hz: np.ndarray) -> np.ndarray:
-        return ~self._curve().locate(frequency_hz).outside
+        return ~self.curve.locate(frequency_hz).outside
 
     def rho(self, frequency_hz: ArrayLike, z0: float = 50.0) -> np.ndarray:
-        wanted, curve = np.asarray(frequency_hz, float), self._curve()
+        wanted, curve = np.asarray(frequency_hz, float), self.curve
         stencil = curve.locate(wanted.reshape(-1))
         if stencil.outside.any():
             missing = describe_frequencies(wanted.reshape(-1), stencil.outside)
-            defined = describe_frequencies(self.frequency_hz, np.s_[:])
+            defined = describe_frequencies(self.frequency_hz)
             raise ReflectometerError(f"{self.name} has no data{missing}: it is defined{defined}")
         return rereference(curve.evaluate(stencil).reshape(wanted.shape), self.z0 or z0, z0)[0]
 
     def rho_cov(self, frequency_hz: np.ndarray, z0: float) -> np.ndarray:
         return np.tile(self.tolerance**2 * np.array([1.0, 0, 1]), (len(frequency_hz), 1))
 
-    def interpolation_error(self, frequency_hz: np.ndarray) -> np.ndarray:
-        return self._curve().error(frequency_hz)
-
-    def _curve(self) -> Interpolator:
+    @cached_property
+    def curve(self) -> Interpolator:
         return Interpolator(self.frequency_hz, self.values[:, None])
 
 

@@ -1,8 +1,6 @@
 """The calibration file: the gains and their errors, with the readings and settings behind them."""
 
 import os
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +8,12 @@ from reflectometer.calibration.gain_table import GainTable
 from reflectometer.calibration.observations import Observation
 from reflectometer.calibration.solved import Calibration
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.errors import ReflectometerError, located
 from reflectometer.core.setup import relevant
 from reflectometer.formats import nanovna
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.formats.documents import CALIBRATION, Document, encode
+from reflectometer.formats.kinds import SOUND_SUFFIXES, Kind, kind_of, suffix_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import decode_text, read_text
 
@@ -34,14 +33,14 @@ def as_calibration(source: Calibration | PathLike | bytes) -> Calibration:
 
 def read_calibration(path: PathLike) -> Calibration:
     text = read_text(path)
-    if Path(path).suffix.lower() == ".cal" and not text.lstrip().startswith("{"):
+    if kind_of(path) is Kind.NANOVNA_CAL and not text.lstrip().startswith("{"):
         return Calibration.from_readings(nanovna.parse_nanovna(text, str(path)))
     return _parse(text, str(path))
 
 
 def check_calibration_path(path: PathLike) -> None:
     """Raise now if a calibration cannot be saved there, or would be taken for a result."""
-    if Path(path).suffix.lower() in (".s1p", ".csv", ".jsonl", ".wav", ".yaml"):
+    if kind_of(path).is_result or suffix_of(path) in (*SOUND_SUFFIXES, ".yaml"):
         raise ReflectometerError(f"a calibration is JSON, so do not name it {path}: use .json")
     check_writable(path)
 
@@ -72,7 +71,7 @@ def calibration_bytes(calibration: Calibration) -> bytes:
     return encode(CALIBRATION, fields).encode()
 
 
-def _upper_half(cov: np.ndarray | None) -> Any:
+def _upper_half(cov: np.ndarray | None) -> np.ndarray | str | None:
     if cov is None:
         return None
     return "unknown" if np.isnan(cov).all() else cov[:, _UPPER[0], _UPPER[1]]
@@ -87,10 +86,8 @@ def _parse(text: str, source: str) -> Calibration:
     )
     z0, settings = document.number("z0"), relevant(document.value("settings", dict, {}))
     extension = document.number("port_extension_s") if document.has("port_extension_s") else 0.0
-    try:
+    with located(f"{source}: "):
         return Calibration(table, z0, settings, readings).extended(extension)
-    except ReflectometerError as error:
-        raise ReflectometerError(f"{source}: {error}") from None
 
 
 def _table(document: Document) -> GainTable:

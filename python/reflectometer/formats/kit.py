@@ -14,7 +14,7 @@ import yaml
 from reflectometer.calibration.kit import Kit
 from reflectometer.calibration.standards import FIELDS, KINDS, Definition, Standard, Tabulated
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, located, warn
 from reflectometer.core.quantities import parse_quantity
 from reflectometer.core.reference import check_z0
 from reflectometer.formats.paths import PathLike, user_path
@@ -32,11 +32,11 @@ _OTHER_NAMES |= {"offset_delay": "delay", "offset_loss": "loss", "z0": "offset_z
 
 def read_kit(path: PathLike) -> Kit:
     text = read_text(path, max_bytes=limits.MAX_KIT_BYTES)
-    try:
+    with located(f"{path}, "):
         root = _compose(text)
         top = _entries(root, ("name", "z0", "standards"))
         with _at(top.get("z0")):
-            z0 = check_z0(_quantity(top["z0"], "offset_z0")) if "z0" in top else None
+            z0 = check_z0(_parse(_text(top["z0"]), "offset_z0")) if "z0" in top else None
         if "standards" not in top:
             raise ReflectometerError("line 1: there is no 'standards' key")
         standards = {
@@ -44,8 +44,6 @@ def read_kit(path: PathLike) -> Kit:
             for name, node in _entries(top["standards"]).items()
         }
         return Kit(standards, z0, _text(top["name"]) if "name" in top else "")
-    except ReflectometerError as error:
-        raise ReflectometerError(f"{path}, {error}") from None
 
 
 def find_definition(text: str, kit: Kit) -> Definition:
@@ -57,7 +55,7 @@ def find_definition(text: str, kit: Kit) -> Definition:
     return kit[text]
 
 
-def _compose(text: str) -> Any:
+def _compose(text: str) -> yaml.Node:
     """Return YAML's nodes, which keep line numbers and leave every value as text."""
     # YAML refuses tabs, and the control characters that another code page leaves in a comment.
     text = re.sub(r"[\x7f-\xa0]", " ", text).expandtabs(4)
@@ -83,7 +81,7 @@ def _compose(text: str) -> Any:
 
 
 @contextmanager
-def _at(node: Any) -> Iterator[None]:
+def _at(node: yaml.Node) -> Iterator[None]:
     """Give an error the node's line, unless it has a line already."""
     try:
         yield
@@ -94,15 +92,17 @@ def _at(node: Any) -> Iterator[None]:
         raise ReflectometerError(f"line {line}: {error}") from None
 
 
-def _entries(node: Any, keys: Collection[str] | None = None, merging: int = 3) -> dict[str, Any]:
+def _entries(
+    node: yaml.Node, keys: Collection[str] | None = None, merging: int = 3
+) -> dict[str, yaml.Node]:
     """Return a mapping's nodes. With `keys`, only those are allowed, in any spelling."""
     if node is None or (isinstance(node, yaml.ScalarNode) and node.tag.endswith(":null")):
         return {}
     with _at(node):
         if not isinstance(node, yaml.MappingNode):
             raise ReflectometerError("expected lines of the form 'key: value'")
-    entries: dict[str, Any] = {}
-    merged: dict[str, Any] = {}
+    entries: dict[str, yaml.Node] = {}
+    merged: dict[str, yaml.Node] = {}
     for key_node, value in node.value:
         with _at(key_node):
             key = _text(key_node)
@@ -126,14 +126,14 @@ def _known(key: str, keys: Collection[str]) -> str:
     return plain
 
 
-def _text(node: Any) -> str:
+def _text(node: yaml.Node) -> str:
     with _at(node):
         if not isinstance(node, yaml.ScalarNode):
             raise ReflectometerError("expected a single value")
     return one_line(node.value)
 
 
-def _standard(name: str, node: Any, z0: float | None, folder: Path) -> Definition:
+def _standard(name: str, node: yaml.Node, z0: float | None, folder: Path) -> Definition:
     with _at(node):
         given = _entries(node, ("type", "file", "tolerance", *FIELDS["load"]))
         if "file" in given:
@@ -148,7 +148,9 @@ def _standard(name: str, node: Any, z0: float | None, folder: Path) -> Definitio
             raise ReflectometerError(f"{excerpt(name)} needs a file, or a type: {', '.join(KINDS)}")
         given = _entries(node, ("type", "tolerance", *FIELDS[kind]))
         values: dict[str, Any] = {"resistance": z0} if kind == "load" else {}
-        values |= {key: _quantity(given[key], key) for key in FIELDS[kind] if key in given}
+        for key in (key for key in FIELDS[kind] if key in given):
+            with _at(given[key]):
+                values[key] = _parse(_text(given[key]), key)
         if not values.get("delay") and (values.get("loss") or "offset_z0" in values):
             warn(f"the standard {name} has no delay, so its offset's loss and Z0 do nothing")
         standard = Standard(kind, name=name, **{"offset_z0": z0} | values)
@@ -157,7 +159,9 @@ def _standard(name: str, node: Any, z0: float | None, folder: Path) -> Definitio
         )
 
 
-def _tolerances(node: Any, fields: Collection[str], values: dict[str, Any]) -> dict[str, float]:
+def _tolerances(
+    node: yaml.Node, fields: Collection[str], values: dict[str, Any]
+) -> dict[str, float]:
     """Read `tolerance: 0.002`, which is of rho, or a tolerance for each of several fields."""
     simple = isinstance(node, yaml.ScalarNode) and node.value
     found = {}
@@ -173,11 +177,6 @@ def _tolerances(node: Any, fields: Collection[str], values: dict[str, Any]) -> d
             if found[key] < 0:
                 raise ReflectometerError("a tolerance cannot be negative")
     return found
-
-
-def _quantity(node: Any, key: str) -> float:
-    with _at(node):
-        return _parse(_text(node), key)
 
 
 def _parse(text: str, key: str) -> float:

@@ -1,9 +1,8 @@
 """Writing points to a file as they are measured, so that a crash loses as little as possible."""
 
 import os
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.result import STATES
 from reflectometer.formats import atomic
+from reflectometer.formats.kinds import Kind, kind_of, suffix_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_csv import csv_header, csv_rows
 from reflectometer.formats.records import DEFAULT_NAME, to_json, to_records
@@ -24,7 +24,7 @@ EXTENSIONS = (".s1p", ".csv", ".jsonl")
 _CHUNK = 10_000  # points formatted at once
 
 
-class PointWriter:
+class PointWriter(AbstractContextManager["PointWriter"]):
     """Writes `.s1p`, `.csv` or `.jsonl`. As a context manager it keeps the points on Ctrl-C.
 
     CSV and JSON lines grow by whole lines. An existing file is replaced only by `close`; until
@@ -35,14 +35,15 @@ class PointWriter:
     def __init__(self, path: PathLike, *, name: str = "", corrected: bool | None = True) -> None:
         self.path, self.name, self.corrected = path, name, corrected
         self.count = 0
-        self._kind = check_result_path(path)
+        check_result_path(path)
+        self._kind = kind_of(path)
         self._log = _Log(path)
         self._held: list[np.ndarray] = []
         self._unmerged = 0
 
     @property
     def needs_frequency(self) -> bool:
-        return self._kind == ".s1p"
+        return self._kind is Kind.TOUCHSTONE
 
     def write(self, points: np.ndarray) -> None:
         for start in range(0, len(points), _CHUNK):
@@ -66,17 +67,14 @@ class PointWriter:
         self._held, self.count = [], 0
         self._log.abandon()
 
-    def __enter__(self) -> "PointWriter":
-        return self
-
-    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is None or isinstance(error, KeyboardInterrupt | BrokenPipeError):
             self.close()
         else:
             self.abort()
 
     def _lines(self, points: np.ndarray) -> str:
-        if self._kind == ".csv":
+        if self._kind is Kind.CSV:
             header = "" if self.count else csv_header()
             return header + csv_rows(points, self.name, self.corrected)
         records = to_records(points, self.name or DEFAULT_NAME, self.count)
@@ -93,15 +91,13 @@ class PointWriter:
                 raise ReflectometerError(f"more than {limits.MAX_POINTS} frequencies, the limit")
 
 
-def check_result_path(path: PathLike) -> str:
-    """Return the kind of file that `path` names, if it is known and the file can be written."""
-    kind = Path(path).suffix.lower()
-    if kind not in EXTENSIONS:
+def check_result_path(path: PathLike) -> None:
+    """Raise now if no result can be saved there."""
+    if suffix_of(path) not in EXTENSIONS:
         raise ReflectometerError(
             f"cannot tell what kind of file {path} is: end its name in {', '.join(EXTENSIONS)}"
         )
     atomic.check_writable(path)
-    return kind
 
 
 class _Log:

@@ -8,17 +8,18 @@ from matplotlib.figure import Figure
 
 from reflectometer.analysis import report
 from reflectometer.analysis.distance import Profile
-from reflectometer.analysis.selection import thinned, trusted
 from reflectometer.analysis.summary import Summary
 from reflectometer.analysis.wording import flag_counts, typeset
+from reflectometer.core.points import is_valid
 from reflectometer.core.reflection import rho_magnitude
 from reflectometer.plotting import colours, smith
 from reflectometer.plotting.axes import abscissa
 from reflectometer.plotting.pictures import draw_picture
-from reflectometer.plotting.traces import TRACES, Trace
+from reflectometer.plotting.traces import TRACES, Trace, thinned
 
 _MOST_POINTS = 6000
 _MOST_MARKS = 50
+_BARE_LEGEND = {"frameon": False, "borderpad": 0, "borderaxespad": 0.3}
 
 
 def render(summary: Summary, profile: Profile | None, title: str, kind: str) -> bytes:
@@ -60,7 +61,7 @@ def _draw_smith(axes: Axes, summary: Summary) -> None:
         _line(axes, flagged["rho"], colours.FLAGGED, marker="x", ls="", label="flagged")
     reach = smith.reach(good["rho"])
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    axes.legend(loc="upper left", frameon=False, borderpad=0, handlelength=1.5, borderaxespad=0.2)
+    axes.legend(loc="upper left", handlelength=1.5, **_BARE_LEGEND)
     axes.set_axis_off()
 
 
@@ -80,7 +81,7 @@ def _draw_trace(axes: Axes, summary: Summary, trace: Trace) -> None:
     points = summary.points[kept]
     across, curves, flagged = abscissa(summary.points), trace.curves(points), points["flags"] != 0
     x = across.positions[kept]
-    usable = trusted(points)
+    usable = is_valid(points)
     low, high = trace.limits(trace.curves(points[usable]), anchored=summary.swept)
     for curve, colour in zip(curves, colours.CURVES, strict=False):
         edges = np.clip([curve.low, curve.high], 2 * low - high, 2 * high - low)
@@ -113,14 +114,7 @@ def _draw_impedance(axes: Axes, summary: Summary) -> None:
     if place and (found := summary.main_resonances(_MOST_MARKS)):
         x = place(np.array([one.frequency_hz for one in found]))
         axes.plot(x, 0 * x, "D", ms=4, color=colours.INK, label="resonance")
-    axes.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncol=3,
-        frameon=False,
-        borderpad=0,
-        borderaxespad=0.3,
-    )
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, **_BARE_LEGEND)
 
 
 def _draw_profile(axes: Axes, profile: Profile) -> None:

@@ -26,10 +26,13 @@ def make_keys(name: str | Path) -> tuple[Path, Path]:
             raise ReflectometerError(f"{path} exists: remove it first, or choose another name")
     public, secret = (key.decode() for key in zmq.curve_keypair())
     shared = f'metadata\ncurve\n    public-key = "{public}"\n'
-    _create(
-        paths[1], f'# Secret CURVE key: keep it here.\n{shared}    secret-key = "{secret}"\n', 0o600
+    texts = (
+        f"# Public CURVE key: give it to the other end.\n{shared}",
+        f'# Secret CURVE key: keep it here.\n{shared}    secret-key = "{secret}"\n',
     )
-    _create(paths[0], f"# Public CURVE key: give it to the other end.\n{shared}", 0o644)
+    for path, text, mode in zip(paths, texts, (0o644, 0o600), strict=True):
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
+            file.write(text)
     return paths
 
 
@@ -39,9 +42,9 @@ def serve(socket: zmq.Socket, key: str | Path, allow: Sequence[str | Path]) -> N
     socket.curve_secretkey = _read_key(key, "secret")
     socket.curve_server = True
     if allowed:
-        gate = socket.context.socket(zmq.REP)
-        gate.bind("inproc://zeromq.zap.01")
-        threading.Thread(target=_admit, args=(gate, allowed), daemon=True).start()
+        zap_socket = socket.context.socket(zmq.REP)
+        zap_socket.bind("inproc://zeromq.zap.01")
+        threading.Thread(target=_admit, args=(zap_socket, allowed), daemon=True).start()
 
 
 def client_options(server_key: str | Path | None, key: str | Path | None) -> dict[int, bytes]:
@@ -60,16 +63,18 @@ def client_options(server_key: str | Path | None, key: str | Path | None) -> dic
     }
 
 
-def _admit(gate: zmq.Socket, allowed: set[bytes]) -> None:
+def _admit(zap_socket: zmq.Socket, allowed: set[bytes]) -> None:
     """Answer ZAP requests (ZeroMQ RFC 27) until the context ends.
 
     pyzmq's authenticator would do, but its thread keeps a program from exiting.
     """
-    with gate, suppress(zmq.ContextTerminated):
+    with zap_socket, suppress(zmq.ContextTerminated):
         while True:
-            version, request, _, _, _, mechanism, *credentials = gate.recv_multipart()
+            version, request, _, _, _, mechanism, *credentials = zap_socket.recv_multipart()
             known = mechanism == b"CURVE" and z85.encode(credentials[0]) in allowed
-            gate.send_multipart([version, request, b"200" if known else b"400", b"", b"", b""])
+            zap_socket.send_multipart(
+                [version, request, b"200" if known else b"400", b"", b"", b""]
+            )
 
 
 def _allowed_keys(paths: Sequence[str | Path]) -> set[bytes]:
@@ -95,8 +100,3 @@ def _read_key(path: str | Path, kind: str) -> bytes:
             "that `reflectometer keys` makes"
         )
     return match[1]
-
-
-def _create(path: Path, text: str, mode: int) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
-        file.write(text)

@@ -3,8 +3,8 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import zmq
@@ -22,14 +22,20 @@ _SWEEP_BYTES = 2**27  # of whole sweeps that may wait in the queues
 _MORE = int(zmq.SNDMORE)
 
 
-class Publisher:
-    """Binds `endpoint`, or with `connect` joins a proxy's XSUB socket there.
+class Publisher(AbstractContextManager["Publisher"]):
+    """Sends points over ZeroMQ. What does not fit in a subscriber's queue is dropped for it.
 
-    `batch` sends binary batches in place of JSON points. `key` is our secret CURVE key file, and
-    `allow` lists the public key files, or folders of them, of those who may subscribe.
+    Args:
+        endpoint: to bind. With port `*`, the attribute `endpoint` tells which was chosen.
+        name: of the instrument, in topics and records.
+        batch: send binary batches in place of JSON points.
+        patient: give a slow subscriber a few seconds to catch up, for a source that can wait.
+        connect: join a proxy's XSUB socket at the endpoint, instead of binding it.
+        key: our secret CURVE key file.
+        allow: the public key files, or folders of them, of those who may subscribe.
 
-    What does not fit in a subscriber's queue is dropped for that subscriber. A `patient`
-    publisher, for a source that can wait, first gives it a few seconds to catch up.
+    >>> from reflectometer.streaming import Publisher
+    >>> publisher = Publisher("tcp://127.0.0.1:*", name="mast")  # or use `with`
     """
 
     def __init__(
@@ -53,7 +59,7 @@ class Publisher:
         self._batch = batch
         self._subscriptions: Counter[bytes] = Counter()
         self._sweeps = SweepCollector()
-        self._queued_sweeps: list[tuple[Any, int]] = []
+        self._queued_sweeps: list[tuple[zmq.MessageTracker, int]] = []
         self._socket = _new_socket(batch, patient)
         try:
             if key:
@@ -68,43 +74,51 @@ class Publisher:
             warn(f"{who} can read {endpoint}: see `reflectometer keys --help` to prevent that")
         to_records(blank_points(1))  # Loads SciPy now, or the first point would be late.
 
-    def __enter__(self) -> "Publisher":
-        return self
-
     def __exit__(self, *error: object) -> None:
         self.close()
 
     def wait_for_subscribers(self, count: int, timeout: float | None = None) -> bool:
-        """Return whether `count` subscribers to what we send were there within `timeout` s."""
+        """Return whether `count` subscribers came within `timeout` seconds; None waits for ever.
+
+        >>> publisher.wait_for_subscribers(1, timeout=0.01)
+        False
+        """
         deadline = time.monotonic() + (np.inf if timeout is None else timeout)
         while True:
             self._read_subscriptions()
             kind = wire.BATCH_TOPIC if self._batch else wire.POINT_TOPIC
-            if max(self._audience(kind), self._audience(wire.SWEEP_TOPIC)) >= count:
+            if max(self._subscribers(kind), self._subscribers(wire.SWEEP_TOPIC)) >= count:
                 return True
             if (left := deadline - time.monotonic()) <= 0:
                 return False
             self._socket.poll(round(1000 * min(left, 0.1)))
 
     def publish(self, points: np.ndarray) -> None:
-        """Send a POINT array, and then each sweep that it finishes."""
+        """Send `points`, laid out as in `Result.points`, and then each sweep that they finish.
+
+        >>> from reflectometer import Calibration
+        >>> publisher.publish(Calibration.from_front_end("coupler").correct([0.2]).points)
+        """
         self._read_subscriptions()
         for start in range(0, len(points), wire.MAX_BATCH):
             self._send_points(points[start : start + wire.MAX_BATCH], self.seq + start)
         for sweep, seqs in self._sweeps.add(points, self.seq):
-            if self._audience(wire.SWEEP_TOPIC):
+            if self._subscribers(wire.SWEEP_TOPIC):
                 self._send_sweep(sweep, seqs)
         self.seq += len(points)
 
     def close(self) -> None:
-        """Give subscribers a moment to take what is queued, and free the endpoint."""
+        """Give subscribers a moment to take what is queued, and free the endpoint.
+
+        >>> publisher.close()
+        """
         self._socket.close()
         self._socket.context.term()
 
     def _send_points(self, points: np.ndarray, seq: int) -> None:
         if self._batch:
             self._send(*wire.batch_frames(points, self.name, seq))
-        elif self._audience(wire.POINT_TOPIC):
+        elif self._subscribers(wire.POINT_TOPIC):
             topic = wire.POINT_TOPIC + self.name.encode()
             for record in to_records(points, self.name, seq):
                 self._send(topic, to_json(record).encode())
@@ -117,6 +131,7 @@ class Publisher:
             return
         text = to_json(wire.sweep_record(points, self.name, seqs)).encode()
         frame = zmq.Frame(text, track=True, copy=False)
+        assert frame.tracker is not None
         self._queued_sweeps.append((frame.tracker, len(text)))
         self._send(wire.SWEEP_TOPIC + self.name.encode(), frame)
 
@@ -124,7 +139,7 @@ class Publisher:
         send = self._socket.send
         try:
             send(topic, _MORE)
-        except zmq.Again:  # Out of patience. After one drop ZeroMQ skips the laggard by itself.
+        except zmq.Again:  # Timed out. After one drop ZeroMQ skips the slow subscriber by itself.
             self._socket.setsockopt(zmq.XPUB_NODROP, 0)
             send(topic, _MORE)
             self._socket.setsockopt(zmq.XPUB_NODROP, 1)
@@ -140,7 +155,7 @@ class Publisher:
             elif message.startswith(b"\0"):
                 self._subscriptions -= Counter([message[1:]])
 
-    def _audience(self, kind: bytes) -> int:
+    def _subscribers(self, kind: bytes) -> int:
         topic = kind + self.name.encode()
         return sum(n for prefix, n in self._subscriptions.items() if topic.startswith(prefix))
 

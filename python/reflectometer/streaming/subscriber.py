@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from reflectometer.streaming.wire import Delivery
 MAX_MESSAGE_BYTES = 2**18  # twice the largest batch
 _MAX_NAMES = 1000  # instruments whose seq we follow
 _BURST = 256  # messages taken from one endpoint before the next has its turn
-_GIVEN_UP = 0.5  # seconds after which ZeroMQ would have begun to reconnect, if it meant to
+_RECONNECT_AFTER = 0.5  # seconds: five times ZeroMQ's own interval between attempts
 _REFUSALS = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -26,12 +26,22 @@ _REFUSALS = (
 )
 
 
-class Subscriber:
-    """Takes JSON points and binary batches from one endpoint or several. Use it from one thread.
+class Subscriber(AbstractContextManager["Subscriber"]):
+    """Takes JSON points and binary batches from publishers. Use it from one thread.
 
-    `name` picks one instrument. `server_key` is the publisher's public CURVE key file, and `key`
-    our own secret one. `lost` counts the points missing from gaps in `seq`, and `malformed` the
-    messages that were passed over.
+    `lost` counts the points missing from gaps in `seq`, and `malformed` the messages that were
+    passed over.
+
+    Args:
+        endpoint: of a publisher, or a list of them.
+        name: of the one instrument to take; by default all.
+        server_key: the publisher's public CURVE key file.
+        key: our own secret one.
+
+    >>> from reflectometer import Calibration
+    >>> from reflectometer.streaming import Publisher, Subscriber
+    >>> publisher = Publisher("tcp://127.0.0.1:*", name="mast")
+    >>> subscriber = Subscriber(publisher.endpoint)  # or use `with`
     """
 
     def __init__(
@@ -51,14 +61,18 @@ class Subscriber:
         self._links: list[_Link] = []
         self.open()
 
-    def __enter__(self) -> "Subscriber":
-        return self
-
     def __exit__(self, *error: object) -> None:
         self.close()
 
     def receive(self, timeout: float = 0.1) -> list[Delivery]:
-        """Return what has arrived, after waiting up to `timeout` seconds for the first of it."""
+        """Return what has arrived, after waiting up to `timeout` seconds for the first of it.
+
+        >>> publisher.wait_for_subscribers(1, timeout=10)
+        True
+        >>> publisher.publish(Calibration.from_front_end("coupler").correct([0.2]).points)
+        >>> [(delivery.name, len(delivery.points)) for delivery in subscriber.receive(timeout=10)]
+        [('mast', 1)]
+        """
         deadline = time.monotonic() + timeout
         while True:
             found = [one for link in self._links for one in self._take(link)]
@@ -69,7 +83,11 @@ class Subscriber:
             zmq.zmq_poll(sockets, int(1000 * min(left, 0.1)) + 1)
 
     def open(self) -> None:
-        """Connect again after `close`. What was sent in between counts as lost."""
+        """Connect again after `close`. What was sent in between counts as lost.
+
+        >>> subscriber.close()
+        >>> subscriber.open()
+        """
         if self._links:
             return
         self._context = zmq.Context()
@@ -81,6 +99,11 @@ class Subscriber:
             raise
 
     def close(self) -> None:
+        """Disconnect, and discard what is queued.
+
+        >>> subscriber.close()
+        >>> publisher.close()
+        """
         self._context.destroy(linger=0)
         self._links = []
 
@@ -113,7 +136,9 @@ class _Link:
     ZeroMQ reconnects by itself, except after an oversized message or a refused handshake.
     """
 
-    def __init__(self, context: zmq.Context, endpoint: str, name: str, options: dict) -> None:
+    def __init__(
+        self, context: zmq.Context, endpoint: str, name: str, options: dict[int, bytes]
+    ) -> None:
         self.endpoint = endpoint
         self.socket = context.socket(zmq.SUB)
         self.socket.maxmsgsize = MAX_MESSAGE_BYTES
@@ -135,7 +160,7 @@ class _Link:
             while len(messages) < _BURST:
                 messages.append(self.socket.recv_multipart(zmq.NOBLOCK))
         except zmq.Again:
-            if time.monotonic() - self._down_since > _GIVEN_UP:
+            if time.monotonic() - self._down_since > _RECONNECT_AFTER:
                 self._reconnect()  # Only now, since it discards what is queued.
         return messages
 

@@ -6,21 +6,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from reflectometer import __version__
 from reflectometer.core.errors import ReflectometerError, warn
-from reflectometer.formats.atomic import (
-    check_writable,
-    move_into_place,
-    real_path,
-    reporting,
-    write_atomically,
-)
+from reflectometer.formats import atomic
+from reflectometer.formats.kinds import suffix_of
 from reflectometer.formats.paths import user_path
-from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META
+from reflectometer.formats.recordings.sigmf import ARCHIVE, DATA, META, Section
 
 
 class SigmfWriter:
@@ -45,8 +40,8 @@ class SigmfWriter:
         look_ahead: bool = True,
     ) -> None:
         self.meta_path, self.data_path = sigmf_pair(path)
-        check_writable(self.meta_path)
-        check_writable(self.data_path)
+        atomic.check_writable(self.meta_path)
+        atomic.check_writable(self.data_path)
         self._dtype = np.dtype("<c8" if complex_input else "<f4")
         self._file: BinaryIO | None = None
         self._annotated = False
@@ -68,20 +63,20 @@ class SigmfWriter:
             "core:frequency": center_hz,
             "core:datetime": None if start_time is None else _iso_time(start_time),
         }
-        self._meta: dict[str, Any] = {
+        self._meta: Section = {
             "global": _known(facts),
             "captures": [_known(capture)],
             "annotations": [],
         }
 
     def write(self, channels: Sequence[np.ndarray]) -> None:
-        with reporting(self.data_path):
+        with atomic.reporting(self.data_path):
             if self._file is None:
                 self._file = self._begin()
             self._file.write(np.stack(channels, axis=-1).astype(self._dtype, copy=False).data)
             self._file.flush()
 
-    def annotate(self, annotations: Sequence[dict], facts: dict[str, Any] | None = None) -> None:
+    def annotate(self, annotations: Sequence[Section], facts: Section | None = None) -> None:
         """Add SigMF annotations and global keys. They are written on closing."""
         self._meta["annotations"] += annotations
         self._meta["annotations"].sort(key=lambda one: one["core:sample_start"])
@@ -91,15 +86,15 @@ class SigmfWriter:
     def close(self) -> None:
         """May be called again, after more annotations."""
         if self._file is not None:
-            with reporting(self.data_path):
+            with atomic.reporting(self.data_path):
                 self._file.close()
             if self._annotated:
                 self._write_meta()
         if self._to_replace is not None:
             meta_path, data_path = self._to_replace
-            with reporting(data_path):
-                move_into_place(self.data_path, real_path(data_path))
-                move_into_place(self.meta_path, real_path(meta_path))
+            with atomic.reporting(data_path):
+                atomic.move_into_place(self.data_path, atomic.real_path(data_path))
+                atomic.move_into_place(self.meta_path, atomic.real_path(meta_path))
             self.meta_path, self.data_path, self._to_replace = meta_path, data_path, None
 
     def abort(self) -> None:
@@ -118,13 +113,13 @@ class SigmfWriter:
         return self.data_path.open("wb")
 
     def _write_meta(self) -> None:
-        write_atomically(self.meta_path, json.dumps(self._meta, indent=2) + "\n")
+        atomic.write_atomically(self.meta_path, json.dumps(self._meta, indent=2) + "\n")
 
 
 def sigmf_pair(path: str | Path) -> tuple[Path, Path]:
     """Return the metadata and data files of NAME, which may carry any SigMF extension."""
     path = user_path(path)
-    stem = path.with_suffix("") if path.suffix.lower() in (META, DATA, ARCHIVE) else path
+    stem = path.with_suffix("") if suffix_of(path) in (META, DATA, ARCHIVE) else path
     return Path(f"{stem}{META}"), Path(f"{stem}{DATA}")
 
 
@@ -132,5 +127,5 @@ def _iso_time(unix_time: float) -> str:
     return datetime.fromtimestamp(unix_time, timezone.utc).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
-def _known(fields: dict[str, Any]) -> dict[str, Any]:
+def _known(fields: Section) -> Section:
     return {key: value for key, value in fields.items() if value is not None}
