@@ -119,7 +119,7 @@ def test_a_capture_leaves_out_windows_that_began_before_it_settled(monkeypatch, 
     monkeypatch.setattr("reflectometer.blocks.calibrator.time", clock)
     calibrator, phasors = Calibrator(2, windows=2), Taps(2, 1e-4).read(0, np.full(6, 1e6))
     monkeypatch.setattr(calibrator, "consume_each", lambda count: None)
-    monkeypatch.setattr(calibrator, "_keep", lambda whole: captured.append(whole) or ("", ""))
+    monkeypatch.setattr(calibrator._session, "add", lambda whole, replace: captured.append(whole))
     now = 0
     calibrator.open()
     for now in sorted([asked_at, *range(1, 7)]):

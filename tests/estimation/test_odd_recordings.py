@@ -201,3 +201,11 @@ def test_the_command_needs_no_options_for_a_field_recording(cli, data, name, rho
     assert [complex(*point["rho"]) for point in points] == pytest.approx(
         [rho] * len(points), abs=within
     )
+
+
+def test_a_tone_that_starts_late_is_not_lost_to_a_faint_spur(rng):
+    count = np.arange(200_000)
+    spur = 1e-3 * np.exp(2j * np.pi * 0.0646 * count)
+    points = measure(record(rng, waves(rng, 200_000, 4154) * (count > 96_000) + spur), 48e3)
+    assert points["flags"][:20].all()
+    assert_right(points[22:], 1e-3)

@@ -14,7 +14,11 @@ class _Failures(logging.Handler):
         self.errors = []
 
     def emit(self, record):
-        self.errors += [arg for arg in record.args if isinstance(arg, Exception) and record.msg == "%s stopped: %s"]
+        self.errors += [
+            arg
+            for arg in record.args
+            if isinstance(arg, Exception) and record.msg == "%s stopped: %s"
+        ]
 
 
 def run(flowgraph, until=lambda: False):

@@ -1,6 +1,7 @@
 """The controller, the receiver and the simulator in real flowgraphs."""
 
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -152,7 +153,8 @@ class Generator(Block):
         return given.shape[1]
 
 
-def test_message_pair_to_var_drives_an_external_generator():
+def test_message_pair_to_var_drives_an_external_generator(monkeypatch):
+    monkeypatch.setattr("reflectometer.sweeping.sweeper.time", SimpleNamespace(monotonic=float))
     source = Generator(points=3, length=4800 + 480)
     controller = SweepController(
         RATE, 14e6, 14.4e6, 3, retune="pair", external=True, settling=0.1, end_when_done=True

@@ -29,7 +29,9 @@ def test_an_am_station_costs_only_the_point_that_it_sits_on(lo_step, gains):
 
 
 @tunings
-@pytest.mark.parametrize(("size", "offset_hz"), [(0.3, 0), (0.3, 3), (0.3, 400), (1e-3, 0)])
+@pytest.mark.parametrize(
+    ("size", "offset_hz"), [(0.3, 0), (0.3, 3), (0.3, 400), (1e-3, 0), (2e-4, 0)]
+)
 def test_a_carrier_on_a_points_own_frequency_is_dodged_and_named(lo_step, size, offset_hz):
     station = (size, disturbances.carrier, 7.02e6 + offset_hz)
     swept = noisy_sweeps.antenna([station], points=5, lo_step=lo_step)
@@ -37,7 +39,7 @@ def test_a_carrier_on_a_points_own_frequency_is_dodged_and_named(lo_step, size, 
     assert_within_uncertainty(swept)
     assert swept.error < 3 * QUIET_ERROR
     (heard,) = swept.status["heard"]
-    assert heard["frequency_hz"] == pytest.approx(station[2], abs=50)
+    assert heard["frequency_hz"] == pytest.approx(station[2], abs=max(50, 0.05 / size))
     assert heard["level_dbfs"] == pytest.approx(20 * np.log10(size), abs=1.5)
 
 

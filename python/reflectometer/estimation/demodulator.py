@@ -182,6 +182,6 @@ def _warn_of_rival(model: ToneModel, windows: list[np.ndarray]) -> None:
             for each in (model.frequency, rival)
         )
         warn(
-            f"the lines at {taken} and {other} are about equally strong, and {taken} is taken "
-            "for the tone. If it is the other one's mirror, rho is conjugated: give the IF"
+            f"the lines at {taken} and {other} could each be the tone, and {taken} is taken. If "
+            "that is a station, or the tone's mirror, rho is wrong: give the IF"
         )

@@ -24,6 +24,8 @@ _LONGEST_DEFAULT = 2**16
 _LOOK_SECONDS = 60  # six cycles of 0.1 Hz
 _DISTORTED = 0.003  # in power; the third harmonic of a triangle wave has 0.012
 _MANY_HARMONICS = 25  # what the smallest fit has room for
+_BESIDE_HUM = 1e-3  # A line weaker than this against the hum may well be a spur.
+_LATE = 100  # in power, between the tone and what the opening holds of it
 _BURST_CHUNKS = 4  # 5 s of sound; longer bursts hold many default windows
 _WINDOWS_A_BURST = 4  # Most windows that hold the tone then hold no edge.
 
@@ -63,14 +65,18 @@ def preview(
         line: Line | None = spectrum.line_at(settings.if_hz / rate)
     else:
         line = _find(settings, spectrum, chain(opening, arrays), length)
+    if not settings.if_hz and _warn_of_mains(spectrum, rate, line):
+        return settings
     loudest = int(opening[0].var(axis=1).argmax())
     near = line.frequency if line else spectrum.hump
     if near and (bursts := find_bursts(np.hstack([part[loudest] for part in opening]), near)):
         return _for_bursts(settings, bursts, free=share is not None)
     if line is None:
-        _warn_of_mains(spectrum, rate)
         return settings
     _warn_of_rounding(opening[0], spectrum)
+    # A tone that starts late would lose to any spur in the demodulator's own look at the start.
+    if not settings.if_hz and spectrum.line_at(line.frequency).power < line.power / _LATE:
+        settings = replace(settings, if_hz=line.frequency * rate)
     return _for_tone(settings, line, length, share)
 
 
@@ -139,12 +145,17 @@ def _for_bursts(settings: SignalSettings, bursts: Bursts, free: bool) -> SignalS
     return replace(settings, if_hz=bursts.frequency * settings.sample_rate, track=track)
 
 
-def _warn_of_mains(spectrum: Spectrum, rate: float) -> None:
-    if len(spectrum.frequency) and is_mains(hz := spectrum.frequency[0] * rate):
-        warn(
-            f"the line at {format_quantity(hz, 'Hz', 3)} is taken for mains hum: if it is the "
-            "tone, give it as the IF"
-        )
+def _warn_of_mains(spectrum: Spectrum, rate: float, line: Line | None) -> bool:
+    """Return whether the strongest line is at the mains frequency, with no clear tone beside it."""
+    if not (len(spectrum.frequency) and is_mains(hz := spectrum.frequency[0] * rate)):
+        return False
+    if line and line.power > spectrum.power[:, 0].sum() * _BESIDE_HUM:
+        return False
+    warn(
+        f"the line at {format_quantity(hz, 'Hz', 3)} is taken for mains hum: if it is the tone, "
+        "give it as the IF"
+    )
+    return True
 
 
 def _warn_of_rounding(head: np.ndarray, spectrum: Spectrum) -> None:

@@ -132,7 +132,9 @@ class InstrumentCore:
 
     def acquire(self, plan: Plan, run: Run, timeout: float | None = None) -> Acquisition:
         """Sweep, or hold one frequency. `timeout` is in seconds, with the wait for a turn."""
-        return self._in_turn(lambda deadline: self._sweep(plan, run, deadline), timeout, run.sweeps == math.inf)
+        return self._in_turn(
+            lambda deadline: self._sweep(plan, run, deadline), timeout, run.sweeps == math.inf
+        )
 
     def capture(
         self, standard: object, plan: Plan, timeout: float | None = None, repeat: bool = False
@@ -155,7 +157,10 @@ class InstrumentCore:
         return Monitoring(acquisition, setup, worker.frequency_hz, worker.windows)
 
     def _in_turn(
-        self, measure: Callable[[float], Iterator[list[Phasors]]], timeout: float | None, endless: bool = False
+        self,
+        measure: Callable[[float], Iterator[list[Phasors]]],
+        timeout: float | None,
+        endless: bool = False,
     ) -> Acquisition:
         def take_turn() -> Acquisition:
             deadline = time.monotonic() + (math.inf if timeout is None else timeout)

@@ -153,7 +153,7 @@ class Instrument:
     def measure(
         self, frequency_hz: float, *, average: int = 1, timeout: float | None = None
     ) -> Result:
-        """Return a `Result` of one point, at a frequency in Hz. The keywords are `sweep`'s.
+        """Return a `Result` of one point, at `frequency_hz`. `average` and `timeout` are `sweep`'s.
 
         >>> with Instrument("sim:75ohm") as vna:
         ...     print(vna.measure(14.2e6).impedance.real.round())
@@ -162,7 +162,7 @@ class Instrument:
         return self._result(self._core.plan(Span(frequencies=(frequency_hz,))), average, timeout)
 
     def stream(self, frequency_hz: float, *, timeout: float | None = None) -> Iterator[Result]:
-        """Yield a `Result` of one point again and again, at a frequency in Hz.
+        """Yield a `Result` of one point again and again, at `frequency_hz`.
 
         It ends when the loop is left, at `cancel`, or with an error after `timeout` seconds.
 
@@ -196,8 +196,8 @@ class Instrument:
         """Read the standard that is connected, for `calibrate`. The simulator connects it itself.
 
         `standard` is short, open, load, a name in the kit, an impedance such as `49.8ohm`, a
-        Touchstone file, or `unknown`. A second capture replaces the first. The other arguments
-        are `sweep`'s.
+        Touchstone file, or `unknown`. A second capture replaces the first. `start_hz`, `stop_hz`,
+        `points`, `log`, `frequencies`, `timeout` and `progress` are `sweep`'s.
 
         >>> with Instrument("sim") as vna:
         ...     vna.capture("short", 14e6, 14.35e6, points=3)

@@ -96,7 +96,9 @@ def _spoiled(cov: np.ndarray, u: np.ndarray, tone: float, window: Window, heard:
     if variance.sum() <= NEGLIGIBLE * power(u).sum():
         return False
     to_blame = not window.echo or unseen.any() or heard.is_busy(tone, window.length)
-    return to_blame and not (variance <= WORST_COST * heard.quiet_variance(tone, window.length)).all()
+    return (
+        to_blame and not (variance <= WORST_COST * heard.quiet_variance(tone, window.length)).all()
+    )
 
 
 def _clips(samples: np.ndarray, settings: SignalSettings) -> bool:

@@ -52,7 +52,11 @@ def find_bands(model: ToneModel, channels: Sequence[np.ndarray]) -> list[Band]:
     if tilt > np.log(chance * _LEAST_EXCESS) and at_tone > chance and not _shared(model, channels):
         # The tone is on the skirt of rumble or of a station, and all that is noise.
         levels[centre] = min(levels[centre], at_tone * _LEAST_EXCESS)
-        return [band._replace(level=level - 1) for band, level in zip(bands, levels, strict=True) if level > 2]
+        return [
+            band._replace(level=level - 1)
+            for band, level in zip(bands, levels, strict=True)
+            if level > 2
+        ]
     levels /= np.where(far, 1, at_tone)
     # Too high a level costs little, and a strong station's loud moments must be covered too.
     levels *= np.maximum(levels / _STEEPEST, 1) ** 0.3

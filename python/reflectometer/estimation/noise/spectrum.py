@@ -25,7 +25,7 @@ _BLOCK = 64  # bins that share a noise floor
 _MOST_LINES = 64
 NEAREST = 0.8  # bins of a window, from the tone to a line that can be fitted
 _RIVAL = 1e-3  # Weaker lines than this, against the strongest, are not the tone.
-_TIE, _AS_STRONG = 0.8, 0.5  # in power: 1 dB and 3 dB
+_TIE, _AS_STRONG = 0.8, 0.03  # in power: 1 dB and 15 dB
 _FAINTEST = 1e-14  # A channel this far below the strongest, in power, holds only rounding.
 _COMB, _COMB_ORDERS = 4, 60  # the fewest lines that make a comb of hum, and its highest order
 _WANDER = 5e-4  # of the mains frequency, either way
@@ -101,7 +101,9 @@ class Spectrum:
             on_grid = free & self._is_multiple(self.frequency, base, 1, _COMB_ORDERS)
             if is_mains(base * self._settings.sample_rate) and on_grid.sum() > teeth.sum():
                 teeth, mains = on_grid, base
-        teeth &= teeth.sum() >= _COMB
+        # The sidebands of a tone that is switched make a comb too, but not one that starts at 0 Hz.
+        lowest = teeth & (self.frequency < (_MAINS_ORDERS + 0.5) * mains)
+        teeth &= teeth.sum() >= max(_COMB, free.sum() / 3) and lowest.sum() >= _COMB / 2
         frequencies, power = self.frequency[teeth], self.power[:, teeth]
         if not teeth.any():
             return frequencies, power
@@ -149,7 +151,7 @@ class Spectrum:
         return Line(frequency, float(tone), float(sum(harmonics) / (tone + 1e-300)))
 
     def rival(self, tone: float) -> float | None:
-        """Return another line that could as well be the tone: as strong, and in every channel."""
+        """Return another line that could be the tone: nearly as strong, and in every channel."""
         own = np.abs(self.frequency - tone) * min(self._settings.window, self.length / _LOBE) < 2
         if not own.any():
             return None

@@ -61,8 +61,8 @@ class Solver:
                 self._check(waves, phasors, gains, weighting.noise)
             noise = np.fmax(waves.cov[..., 2, 2] + waves.cov[..., 3, 3], 0) * scale
             finite = np.isfinite(waves.a + waves.b)
-            steady = (metadata["flags"] & Flag.GLITCH.value) == 0  # A glitch can cancel the wave.
-            lost = power(waves.b) <= residual_limit(1) * noise
+            # A glitch can cancel the wave, and a station can drown it.
+            steady = (metadata["flags"] & (Flag.GLITCH | Flag.INTERFERENCE).value) == 0
             metadata["flags"] |= as_flags(
                 (finite & steady & (power(waves.b) <= residual_limit(1) * noise), Flag.NO_SIGNAL),
                 (~finite, Flag.NON_FINITE),

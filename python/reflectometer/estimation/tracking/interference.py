@@ -58,7 +58,8 @@ def with_bands(model: ToneModel, windows: list[np.ndarray], suspect: bool = Fals
         return model
     # Whole cycles are blind to all the harmonics of a square wave, and weights would let them in.
     weighted = ToneModel(settings, model.frequency, model.spurs, [*lines, *bands])
-    return weighted if _noise_ratio(weighted, model, windows) < _HARMFUL else model
+    after, before = (inspect(one, windows).noise.variance.sum() for one in (weighted, model))
+    return weighted if after < _HARMFUL * before else model
 
 
 def _lines(model: ToneModel) -> list[Band]:
@@ -77,9 +78,5 @@ def _with_spurs(model: ToneModel, windows: list[np.ndarray], spurs: list[float])
         return model
     # A load that changes makes sidebands, which look like lines. Only real ones lower the noise.
     wider = ToneModel(model.settings, model.frequency, [*spurs, *model.spurs], model.bands)
-    return wider if _noise_ratio(wider, model, windows) < _WORTHWHILE else model
-
-
-def _noise_ratio(model: ToneModel, other: ToneModel, windows: list[np.ndarray]) -> float:
-    ratios = inspect(model, windows).noise.variance / inspect(other, windows).noise.variance
-    return float(np.exp(np.log(ratios).mean()))
+    gain = inspect(wider, windows).noise.variance / inspect(model, windows).noise.variance
+    return wider if np.log(gain).mean() < np.log(_WORTHWHILE) else model
