@@ -189,7 +189,7 @@ class InstrumentCore:
             self._turn.release()
 
     def _end_own_stream(self) -> bool:
-        """It would keep this thread waiting for ever. Return whether the thread still has the turn."""
+        """It would keep this thread waiting. Return whether the thread still has the turn."""
         thread, stream = self._current or (None, None)
         if stream is not None and thread == threading.get_ident():
             stream.close()
