@@ -205,6 +205,8 @@ class InstrumentCore:
                 if time.monotonic() > deadline:
                     break
                 left -= sum(map(len, batches := worker.take()))
+                while worker.news and run.sweeps == math.inf:  # It has no end to wait for.
+                    warn(worker.news.pop(0))
                 yield batches
         finally:
             rest, error = worker.end(), worker.sweeper.error
