@@ -1,6 +1,8 @@
 """grcc exits 0 on much that is wrong, so what it generates is built, and some of it is run."""
 
+import csv
 import os
+import runpy
 import shlex
 import subprocess
 import sys
@@ -87,3 +89,17 @@ flowgraph.stop(), flowgraph.wait()
             until(lambda: shows(75 - 40j))
         flowgraph.communicate("\n")
     assert flowgraph.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("band", "lowest", "remark"),
+    [([], 14.2e6, ""), (["14.3e6", "14.4e6"], 14.3e6, "may lie outside the band")],
+)
+def test_the_resonance_is_logged_at_each_interval(monkeypatch, capsys, band, lowest, remark):
+    arguments = ["sim:antenna", *band] if band else []
+    monkeypatch.setattr(sys, "argv", ["", *arguments, "--count", "2", "--interval", "0.01"])
+    runpy.run_path(str(ROOT / "examples/log_resonance.py"))
+    rows = list(csv.DictReader(capsys.readouterr().out.splitlines()))
+    assert [row["remark"] for row in rows] == [remark] * 2
+    # Noise may move the lowest point of a flat dip by one step of the sweep.
+    assert [float(row["frequency_hz"]) for row in rows] == pytest.approx([lowest] * 2, abs=10e3)
