@@ -9,10 +9,12 @@ parameters:
 - {id: gui_hint, label: GUI Hint, dtype: gui_hint, hide: part}
 
 inputs:
+- {id: status, domain: message, optional: true}
 - {id: sweep_status, domain: message, optional: true, hide: '${ not sweeps }'}
 - {id: calibration_status, domain: message, optional: true}
 
 outputs:
+- {id: command, domain: message, optional: true}
 - {id: sweep, domain: message, optional: true, hide: '${ not sweeps }'}
 - {id: connect, domain: message, optional: true}
 - {id: calibrate, domain: message, optional: true}
@@ -25,13 +27,15 @@ templates:
 
 documentation: |-
   Fields for a sweep's range, and buttons that sweep and that step through short, open and load.
-  Each standard's button takes one fresh sweep.
+  Each standard's button takes one fresh sweep. An Instrument needs only status and command; the other ports are for a flowgraph made of the parts.
 
   Inputs:
+    status: the Instrument's status.
     sweep_status: the Sweep Controller's status.
     calibration_status: the Calibrator's status.
 
   Outputs:
+    command: to the Instrument's command.
     sweep: to the Sweep Controller's command.
     connect: short, open or load before that standard is measured, and device afterwards. Wire it to a Simulated Multiport's load, and the simulator swaps the standards for you.
     calibrate: to the Calibrator's command.

@@ -7,6 +7,7 @@ import yaml
 
 GRC = Path(__file__).resolve().parents[1] / "grc"
 GROUPS = {
+    "The whole instrument": ["instrument"],
     "Measuring": ["analyzer", "if_demodulator", "multiport_solver", "reflection", "averager"],
     "Sweeping and calibrating": ["sweep_controller", "sweep_receiver", "calibrator"],
     "Sources": ["simulated_multiport", "recording_source"],

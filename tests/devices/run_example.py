@@ -20,8 +20,16 @@ example = getattr(import_module(name), name)(**dict(each.split("=", 1) for each 
 
 batches = []
 sink = CallbackSink([POINTS], lambda chunks: batches.append(as_records(chunks[0])))
-example.connect((example.reflection, 4), sink)
-example.controller.command(band | {"run": "once"})
-run(example, until=lambda: sum(map(len, batches)) >= band["points"])
+example.connect((example.instrument, 4), sink)
+presses = [band | {"run": "once"}]
+
+
+def swept():
+    while presses:  # Only a running flowgraph carries the panel's messages.
+        example.panel.widget.sweep.send(**presses.pop())
+    return sum(map(len, batches)) >= band["points"]
+
+
+run(example, until=swept)
 print(json.dumps(to_records(np.concatenate(batches), name, 0)), flush=True)
 os._exit(0)  # After a run of under a second, gr-iio's destructor never returns.

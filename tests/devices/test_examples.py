@@ -1,4 +1,4 @@
-"""The hardware examples, compiled by GRC. Here the drivers are retuned by their message ports."""
+"""The hardware examples, compiled by GRC, and swept from their panels."""
 
 import json
 import os
@@ -41,30 +41,26 @@ def sweep(compiled, name, band, **parameters):
 
 def test_the_sound_card_example_gives_an_impedance(compiled, sound_server):
     band = {"start_hz": 500, "stop_hz": 1000, "points": 2}
-    points = sweep(compiled, "sound_card", band, device="card")
+    points = sweep(compiled, "sound_card", band, source="audio:card")
     _, divider = signal.freqz(*sound_loop.RESONATOR, [500.0, 1000.0], fs=sound_loop.RATE)
     assert column(points, "z") == pytest.approx(100 * divider / (1 - divider), rel=1e-3)
 
 
-def test_the_soapy_example_retunes_source_and_sink(compiled, bench):
+# No samples flow through the stand-in for a USRP, so that example gets another source.
+@pytest.mark.parametrize("name", ["soapy_two_channels", "usrp_b210"])
+def test_a_radio_example_retunes_and_then_turns_the_transmitter_down(compiled, bench, name):
     bench.connect([1, 1, 0, 0, 1, 1], [0, 434e6, 434.1e6, 435.9e6, 436e6, 1e9])  # a notch
-    device = {"driver": "bench", "arguments": bench.arguments, "rx_antenna": "A", "tx_antenna": "B"}
-    points = sweep(compiled, "soapy_two_channels", RADIO_BAND, **device)
+    points = sweep(compiled, name, RADIO_BAND, source=bench.spec)
     for channel in ("rx0", "rx1", "tx0"):
-        assert bench.history(f"{channel} lo")[1:4] == OSCILLATORS
+        assert bench.history(f"{channel} lo")[-3:] == OSCILLATORS
+    gains = [float(gain) for gain in bench.history("tx0 gain")]
+    assert gains[-1] == 0 < max(gains)
     assert list(np.abs(column(points, "rho")) < 0.1) == [False, True, False]
 
 
 def test_the_pluto_example_retunes_both_oscillators(compiled):
     with serving_pluto() as pluto:
-        points = sweep(compiled, "pluto_two_channels", RADIO_BAND, uri=pluto.uri)
+        points = sweep(compiled, "pluto_two_channels", RADIO_BAND, source=f"iio:{pluto.uri}")
     for name in ("altvoltage0", "altvoltage1"):
-        assert pluto.history(f"OUTPUT {name} frequency")[1:4] == OSCILLATORS
+        assert pluto.history(f"OUTPUT {name} frequency")[-3:] == OSCILLATORS
     assert column(points, "rho") == pytest.approx([RHO] * 3, abs=1e-3)
-
-
-def test_the_b210_example_compiles_with_both_command_ports_connected(compiled):
-    program = (compiled / "usrp_b210.py").read_text()
-    compile(program, "usrp_b210.py", "exec")
-    for block in ("source", "sink"):
-        assert f"msg_connect((self.controller, 'retune'), (self.{block}, 'command'))" in program

@@ -161,6 +161,14 @@ def draw_everything(folder):
         drawing.keep(drawing.solve(receiver, 2), f"sweep_{retune}")
     external = drawing.add("sweep_controller", type="external", retune="pair", run="idle")
     drawing.wires.append([drawing.add("control_panel"), "sweep", external, "command"])
+
+    instrument = drawing.add("instrument", source="sim:30ohm", gains="front_end", run="counted")
+    panel = drawing.add("control_panel")
+    drawing.wires += [
+        [panel, "command", instrument, "command"],
+        [instrument, "status", panel, "status"],
+    ]
+    drawing.keep(instrument, "instrument")
     return drawing
 
 
@@ -183,6 +191,7 @@ def test_every_block_compiles_takes_its_callbacks_and_measures(platform, tmp_pat
     lo_hz, results = json.loads(run.stdout)
     assert lo_hz + 4800 in (5000, 5500, 6000)
     assert complex(results.pop("result_phasor")) == pytest.approx(0.5, abs=1e-3)
+    assert complex(results.pop("result_instrument")) == pytest.approx(-0.25, abs=0.01)
     rho = {name: complex(text) for name, text in results.items()}
     assert rho == pytest.approx(dict.fromkeys(rho, (25 - 75) / (25 + 75)), abs=0.01)
 
@@ -195,6 +204,10 @@ IMPOSSIBLE = {
     "analyzer": [*SIGNAL, *GAINS, {"z0": 0}, {"average": 0}, {"frequency_hz": -1}],
     "if_demodulator": [*SIGNAL, {"channels": 0}, {"frequency_hz": -1}],
     "multiport_solver": [*GAINS, {"channels": 33}, {"drift_tolerance": 1}],
+    "instrument": [{"source": source} for source in ("sweep.wav", "audio:")]
+    + [{"points": 0}, {"level": 2}, {"start_hz": -1}, {"band": (14e6, 15e6)}, {"gains": "file"}]
+    + [{"gains": "front_end", "front_end": "probe-line:3", "source": "uhd:"}]
+    + [{"gains": "front_end", "front_end": "nonsense"}, {"run": "counted", "sweeps": 0}],
     "reflection": [{"z0": -50}],
     "averager": [{"count": 0}],
     "simulated_multiport": [{"channels": 1}, {"if_hz": 24000}, {"bits": 33}]

@@ -11,6 +11,7 @@ __all__, __getattr__ = lazy_exports(
         "ControlPanel": "control_panel",
         "FileSink": "file_sink",
         "IfDemodulator": "if_demodulator",
+        "Instrument": ".clients.block",  # It stands on the devices, which stand on these blocks.
         "MultiportSolver": "multiport_solver",
         "Readout": "readout",
         "RecordingSource": "recording_source",

@@ -33,14 +33,18 @@ _GROSS_ERROR = 0.1
 def channels_match_gains(block: GrcBlock) -> bool:
     """Whether a solver's front end or calibration file has the block's number of channels."""
     given = block.namespace
+    # An Instrument may leave the number open, or take it from its choice of inputs.
+    channels = len(given.get("use_channels", ())) or given["channels"]
+    if channels is None and not given["source"].startswith("sim"):
+        channels = 2
     if given["gains"] == "file":
         path = Path(given["calibration"])
         with suppress(ReflectometerError, OSError):  # The file may be there by the time of the run.
             if path.is_absolute():  # GRC's folder is not the flowgraph's.
-                return _channels_in(path, path.stat().st_mtime_ns) == given["channels"]
+                return channels in (None, _channels_in(path, path.stat().st_mtime_ns))
     elif given["gains"] == "front_end":
         try:
-            return Calibration.from_front_end(given["front_end"]).channels == given["channels"]
+            return channels in (None, Calibration.from_front_end(given["front_end"]).channels)
         except ReflectometerError:
             return False
     return True
