@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -64,3 +65,31 @@ def test_the_pluto_example_retunes_both_oscillators(compiled):
     for name in ("altvoltage0", "altvoltage1"):
         assert pluto.history(f"OUTPUT {name} frequency")[-3:] == OSCILLATORS
     assert column(points, "rho") == pytest.approx([RHO] * 3, abs=1e-3)
+
+
+def test_a_radio_is_silent_until_asked_and_opens_again_after_a_lock_or_a_stop(bench):
+    script = """
+import sys, time
+from gnuradio import blocks, gr
+from reflectometer.blocks import Instrument
+flowgraph, rho = gr.top_block(), blocks.vector_sink_c()
+vna = Instrument(sys.argv[1], 430e6, 440e6, 2, bandwidth=1000)
+flowgraph.connect(vna, rho)
+flowgraph.start()
+time.sleep(1)
+print(len(rho.data()))
+stop = flowgraph.stop, flowgraph.wait
+for steps in (flowgraph.lock, flowgraph.unlock), (*stop, flowgraph.start), stop:
+    wanted = len(rho.data()) + 2
+    vna.command("once")
+    while len(rho.data()) < wanted:
+        time.sleep(0.02)
+    print(len(rho.data()))
+    for step in steps:
+        step()
+"""
+    bench.connect(0.5)
+    output = subprocess.check_output([sys.executable, "-c", script, bench.spec], timeout=60)
+    assert output.split() == [b"0", b"2", b"4", b"6"]
+    levels = [float(gain) > 0 for gain in bench.history("tx0 gain")]
+    assert [raised for raised, _ in groupby(levels)][-6:] == [True, False] * 3
