@@ -59,7 +59,7 @@ def test_cmakes_default_prefix_is_where_python_and_grc_look(checkout, shell):
     code = "import sys; from gnuradio import gr; print(*sys.path, sep=':', end=':')\n"
     code += "print(gr.prefs().get_string('grc', 'global_blocks_path', ''))"
     searched = shell(SYSTEM_PYTHON, "-c", code).stdout.strip().split(":")
-    assert str(installed("limits.py").parents[1]) in searched
+    assert str(installed("lazy.py").parents[1]) in searched
     assert str(installed("*.block.yml").parent) in searched
     assert len(names(stage, "*.block.yml")) == len(names(checkout, "*.block.yml"))
 

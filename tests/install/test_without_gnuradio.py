@@ -21,13 +21,14 @@ def test_the_package_still_imports(without_gnuradio):
     assert subprocess.run([sys.executable, "-c", code], env=without_gnuradio).returncode == 0
 
 
-@pytest.mark.parametrize("command", ["measure sim", "demod sim", "register"])
+@pytest.mark.parametrize("command", ["measure audio:x", "demod audio:x", "register"])
 def test_a_command_that_needs_it_says_how_to_get_it(cli, without_gnuradio, command):
     result = cli(*command.split(), ok=False, env=without_gnuradio)
     assert "apt install gnuradio" in result.stderr
 
 
-def test_help_keys_and_listen_do_without(cli, without_gnuradio):
+def test_help_keys_listen_and_the_simulator_do_without(cli, without_gnuradio):
+    assert "VSWR" in cli("measure", "sim:75ohm", "--samples", 4800, env=without_gnuradio).stdout
     assert "--window" in cli("measure", "--help", env=without_gnuradio).stdout
     assert "a.key_secret" in cli("keys", "a", env=without_gnuradio).stdout
     silent = cli("listen", "ipc://nobody", "--timeout", "1ms", ok=False, env=without_gnuradio)

@@ -44,7 +44,7 @@ def test_a_stepped_tuning_treats_a_frequency_the_same_in_every_sweep_and_declare
     assert sorted(set(lo_hz)) == [6.9e6, 7.2e6, 7.5e6]
     assert np.all((if_hz >= 100e3) & (if_hz < 400e3) & (lo_hz + if_hz == grid))
     assert tuning.split(grid[8:])[0].tolist() == lo_hz[8:].tolist()
-    assert tuning.settings(grid)["band_breaks_hz"] == [7.3e6, 7.6e6]
+    assert tuning.setup(grid)["band_breaks_hz"] == [7.3e6, 7.6e6]
 
 
 @pytest.mark.parametrize(

@@ -24,11 +24,13 @@ def stream(
     """Run a receiver, and a transmitter if one follows, until the client is finished."""
     flowgraph, (receiver, *transmitters) = gr.top_block("instrument"), devices
     sample = np.dtype(np.complex64 if isinstance(receiver, Radio) else np.float32)
-    sink = _Receiving(client, [sample] * len(receiver.ports), receiver.sample_rate)
+    sink = _Receiving(client, [sample] * len(receiver.ports))
     ours: list[Block] = [sink]
     # Some drivers return only when they have filled whatever they are offered.
     receiver.block.set_max_noutput_items(max(buffer // 4, _USUAL_BUFFER // 2))
+    room = int(min(max(_ROOM_S * receiver.sample_rate, _LEAST_ROOM), _MOST_ROOM))
     for port in range(receiver.width):
+        receiver.block.set_min_output_buffer(port, 2 ** room.bit_length())
         used = port in receiver.ports
         target = (sink, receiver.ports.index(port)) if used else blocks.null_sink(sample.itemsize)
         flowgraph.connect((receiver.block, port), target)
@@ -62,11 +64,8 @@ def _watch(client: Client, sink: "_Receiving", ours: Sequence[Block], name: str)
 
 
 class _Receiving(Block):
-    def __init__(self, client: Client, signature: list[np.dtype], sample_rate: float) -> None:
+    def __init__(self, client: Client, signature: list[np.dtype]) -> None:
         super().__init__("Receiver", signature)
-        # A small rate makes GNU Radio enlarge the buffers upstream, without holding samples back.
-        room = min(max(_ROOM_S * sample_rate, _LEAST_ROOM), _MOST_ROOM)
-        self.set_relative_rate(1, 2 ** (int(room).bit_length() - 1))
         self._client: Client | None = client
         self.ended, self.calls, self.busy = threading.Event(), 0, False
 

@@ -157,6 +157,7 @@ def _driver(spec: str) -> type[Device]:
         raise ReflectometerError(
             f"{spec} is not a device: write audio:DEVICE, soapy:ARGS, uhd:ARGS or iio:URI"
         )
+    import_module("gnuradio")  # Its absence has a cure of its own.
     try:
         return getattr(import_module(f"{__package__}.{kind}"), DRIVERS[kind])
     except ImportError as error:

@@ -15,6 +15,7 @@ from reflectometer.devices.source import Client, Source, SourceSettings, SteadyT
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.formats.load_file import as_load, is_load_file
 from reflectometer.formats.results import read_points
+from reflectometer.models.loads import Load
 from reflectometer.simulation.multiport import Multiport, Tone
 from reflectometer.simulation.spec import Spec, parse_spec
 from reflectometer.simulation.taps import Taps, as_taps
@@ -62,7 +63,7 @@ class Simulator(Source):
             impairments=spec.impairments,
         )
         self._tone: Tone | None = None
-        self._standard: str | None = None
+        self._standard: Load | None = None
         self._lo_hz = 0.0
 
     @property
@@ -90,13 +91,11 @@ class Simulator(Source):
         return SteadyTone(seen, own_if if if_hz is None else if_hz)
 
     def substitute(self, standard: str | None) -> None:
-        self._standard = None if standard == UNKNOWN else standard
-        if self._standard is not None:
-            as_load(self._standard)  # Refuse it on the caller's thread.
+        self._standard = None if standard in (None, UNKNOWN) else as_load(standard or "")
 
     def run(self, client: Client, start: int = 0) -> None:
         count = 1 + int(_PACE_S * self.sample_rate) if self.live else self.buffer
-        due, connected = time.monotonic(), (None, self.load)
+        due, connected = time.monotonic(), self.load
         while not client.finished:
             if not client.wait_for_work():
                 due = time.monotonic()
@@ -107,9 +106,8 @@ class Simulator(Source):
             stimulus = np.empty(count, np.complex64)
             for index, lo_hz in client.transmit(stimulus) if self._tone is None else ():
                 self.tune(lo_hz, 0 if self.retune_time else index)
-            if (wanted := (self._standard, self.load)) != connected:
-                connected = wanted  # type: ignore[assignment]
-                self._multiport.connect(self.load if wanted[0] is None else as_load(wanted[0]))
+            if (self._standard or self.load) is not connected:
+                self._multiport.connect(connected := self._standard or self.load)
             if self._tone is None:
                 client.receive(list(self._multiport.follow(stimulus)))
             else:

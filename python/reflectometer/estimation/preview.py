@@ -25,6 +25,7 @@ _LOOK_SECONDS = 60  # six cycles of 0.1 Hz
 _DISTORTED = 0.003  # in power; the third harmonic of a triangle wave has 0.012
 _MANY_HARMONICS = 25  # what the smallest fit has room for
 _BESIDE_HUM = 1e-3  # A line weaker than this against the hum may well be a spur.
+_FAINT = 0.01**2  # of full scale. So weak a line may be a spur, from before the tone starts.
 _LATE = 100  # in power, between the tone and what the opening holds of it
 _BURST_CHUNKS = 4  # 5 s of sound; longer bursts hold many default windows
 _WINDOWS_A_BURST = 4  # Most windows that hold the tone then hold no edge.
@@ -91,12 +92,12 @@ def _finite(chunks: Iterator[Sequence[np.ndarray]], length: int) -> Iterator[np.
 def _find(
     settings: SignalSettings, spectrum: Spectrum, chunks: Iterator[np.ndarray], length: int
 ) -> Line | None:
-    """Return the tone. Read on for a slower one, unless it is most of what the head holds."""
+    """Return the tone. Read on for a slower one, unless it is strong and most of the head."""
     head = next(chunks)
     line, swing = find_line(settings, list(head), spectrum), head.var(axis=1).sum()
     plain = line and line.power > swing * 0.7 and abs(line.frequency) * CHUNK > MOST_CYCLES
     length = min(length, int(_LOOK_SECONDS * settings.sample_rate), limits.MAX_WINDOW)
-    if plain or length <= CHUNK:
+    if (plain and swing > _FAINT) or length <= CHUNK:
         return line
     size = 2 ** ((length - 1) // LONGEST).bit_length()  # so that chunks hold whole blocks
     means, louder = [block_means(head, size)], None

@@ -51,8 +51,10 @@ def find_bands(model: ToneModel, channels: Sequence[np.ndarray]) -> list[Band]:
     tilt = abs(np.log(below).mean() - np.log(above).mean()) if len(below) and len(above) else 0
     if tilt > np.log(chance * _LEAST_EXCESS) and at_tone > chance and not _shared(model, channels):
         # The tone is on the skirt of rumble or of a station, and all that is noise.
-        # The centre's own estimate is rough, so it is pulled towards its neighbours'.
-        levels[centre] = np.sqrt(np.clip(levels[centre], at_tone / 2, 3 * at_tone) * 1.3 * at_tone)
+        # Neighbouring bands trade their levels by chance, so the near ones are smoothed.
+        near = np.abs(middle) < NEAR
+        skirt = np.polyfit(middle[near], np.log(levels[near]), 2)
+        levels[near] = np.exp(np.polyval(skirt, middle[near]))
         return [
             band._replace(level=level - 1)
             for band, level in zip(bands, levels, strict=True)

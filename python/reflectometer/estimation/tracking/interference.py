@@ -58,7 +58,7 @@ def with_bands(model: ToneModel, windows: list[np.ndarray], suspect: bool = Fals
         return model
     # Whole cycles are blind to all the harmonics of a square wave, and weights would let them in.
     weighted = ToneModel(settings, model.frequency, model.spurs, [*lines, *bands])
-    after, before = (inspect(one, windows).noise.variance.sum() for one in (weighted, model))
+    after, before = (inspect(one, windows).noise.variance.sum() for one in (weighted, plain))
     return weighted if after < _HARMFUL * before else model
 
 

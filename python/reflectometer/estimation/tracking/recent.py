@@ -5,18 +5,18 @@ import numpy as np
 
 class RecentSamples:
     def __init__(self, windows: int) -> None:
-        self._keep = windows
+        self.keep = windows
         self._channels: list[np.ndarray] = []
 
     def add(self, channels: list[np.ndarray]) -> None:
         """Take each channel's (W, K) windows."""
-        if self._keep == 1:
+        if self.keep == 1:
             # No copy of what may be huge: the newest window is only looked at straight away.
             self._channels = [channel[-1:] for channel in channels]
             return
-        older = max(self._keep - len(channels[0]), 0)
+        older = max(self.keep - len(channels[0]), 0)
         self._channels = [
-            np.concatenate([old[len(old) - min(older, len(old)) :], new[-self._keep :]])
+            np.concatenate([old[len(old) - min(older, len(old)) :], new[-self.keep :]])
             for old, new in zip(
                 self._channels or [new[:0] for new in channels], channels, strict=True
             )

@@ -26,6 +26,7 @@ _FADE = 1e-3  # After a dropout, a line weaker than this against the old tone is
 _LONGEST_REVIEW = 2**24  # samples; any real change is noticed long before
 _SUSPECT = (Flag.GLITCH | Flag.NO_SIGNAL).value  # what a station that comes on the air looks like
 _CURED = 0.5  # of a window's noise, for new weights to be worth keeping
+_BAND_WINDOWS, _BAND_SAMPLES = 64, 2**18
 _PAUSE_S = 10  # A station that is not heard for so long has gone.
 _LONGEST_RUN = 8192  # windows fitted at once, so that the arrays stay in the cache
 
@@ -136,6 +137,9 @@ class Tracker:
 
     def _retune(self, model: ToneModel) -> None:
         self.model = model
+        # The bands' levels need more windows than a spectrum does, but keeping them takes time.
+        wanted = min(_BAND_WINDOWS, _BAND_SAMPLES // self._settings.window) if model.bands else 0
+        self._recent.keep = max(self._survey_windows, wanted)
         self._steady = 0  # sound windows in a row with this model
         self._changes.forget_drift()
 
@@ -176,7 +180,7 @@ class Tracker:
         longest = max(_windows_in(self._settings, 5, 2**20, 2**22), 8)
         longest = 4 * self._longest_review if self.model.tracks else longest
         self._survey_at = self.noise_age + min(7 * self.noise_age, longest)
-        windows = self._recent.windows(count)
+        windows = self._recent.windows(count := self._recent.keep)
         model = adapted(self._unless_gone(windows), windows, Spectrum(self._settings, windows))
         if not model.tracks:
             model = self._refined(model, count)
