@@ -213,7 +213,7 @@ def test_an_endpoint_shows_lost_points_other_instruments_and_silence(monkeypatch
         port = publisher.bind_to_random_port("tcp://127.0.0.1")
 
         def watch(window):
-            wait_for_text(window, "Is a publisher running there?")
+            wait_for_text(window, "Is a publisher or a server running there?")
             publisher.recv_multipart(), publisher.recv_multipart()  # Points, and batches.
             for record in [*records[:10], *records[17:], records[0] | {"name": "shed"}]:
                 publisher.send_multipart([b"point.", json.dumps(record).encode()])

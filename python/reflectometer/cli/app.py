@@ -24,6 +24,7 @@ COMMANDS = {
     "convert": "Convert results between Touchstone, CSV and JSON lines.",
     "report": "Summarise and plot a stored sweep.",
     "view": "Open the analyser window.",
+    "serve": "Run an instrument without a display, controlled over ZeroMQ.",
     "listen": "Print the points that a publisher sends.",
     "demod": "Show each channel's IF phasor.",
     "accuracy": "Predict an instrument's error beside the Cramer-Rao bound.",

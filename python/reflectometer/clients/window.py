@@ -1,24 +1,48 @@
 """The window on each kind of source."""
 
+import re
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from reflectometer.analysis.wording import counted
+from reflectometer.calibration.solved import Calibration
+from reflectometer.devices.opening import is_live, is_simulator
+from reflectometer.formats.kinds import Kind, kind_of, suffix_of
 from reflectometer.formats.results import read_result
 from reflectometer.gui.application import run_window, start_application
 from reflectometer.gui.control_panel import ControlWidget
-from reflectometer.gui.remote import Remote
+from reflectometer.gui.remote import Remote, RemoteInstrument
 from reflectometer.gui.scene import Scene
 from reflectometer.gui.window import Window
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.operator import Operator
-from reflectometer.instrument.settings import Span
+from reflectometer.instrument.settings import Settings, Span
 from reflectometer.plotting.history import PointHistory, StoredPoints
+from reflectometer.streaming.control import ControlClient
+from reflectometer.streaming.publisher import Publisher
 from reflectometer.streaming.subscriber import Subscriber
+
+_ENDPOINT = re.compile(r"[a-z]+://|[\w.-]+:\d+$")
+_LIVELY = 50.0  # Hz of bandwidth; the simulator is more fun with a short window
+_RECORDING_POINTS = 100_000  # of a longer recording, the window shows the end
+
+
+def gives_points(source: str) -> bool:
+    """Tell an endpoint or a stored result from a source of samples."""
+    recording = kind_of(source) is Kind.RECORDING and suffix_of(source) != ".txt"
+    return not is_live(source) and bool(_ENDPOINT.match(source) or not recording)
+
+
+def open_instrument(source: str, settings: Settings, gains: Calibration | None) -> InstrumentCore:
+    start_application()  # Without a display no device need be opened.
+    if is_simulator(source) and settings.window is settings.bandwidth is None:
+        settings = replace(settings, bandwidth=_LIVELY)
+    return InstrumentCore(source, replace(settings, real_time=True), gains)
 
 
 def view_instrument(
@@ -26,9 +50,9 @@ def view_instrument(
     span: Span,
     frequency: float | None,
     gains: str | None,
-    history: PointHistory,
-    show: Callable[[np.ndarray], None],
+    publisher: Publisher | None,
 ) -> None:
+    show = _showing(history := PointHistory(), publisher)
     controls = ControlWidget(lambda command: operator.submit(command))
     operator = Operator(instrument, instrument.plan(span, idle=True), show, controls.post_status)
     simulated = instrument.source.true_gains is not None
@@ -52,9 +76,9 @@ def view_instrument(
 def view_recording(
     instrument: InstrumentCore,
     frequency: float | None,
-    history: PointHistory,
-    show: Callable[[np.ndarray], None],
+    publisher: Publisher | None,
 ) -> None:
+    show = _showing(history := PointHistory(_RECORDING_POINTS), publisher)
     steady = instrument.monitor(frequency)
     solve = instrument.solver(steady.setup)
 
@@ -68,7 +92,15 @@ def view_recording(
     run_window(Window(Scene(history), name, corrected=corrected), work)
 
 
-def view_result(path: str) -> None:
+def view_points(source: str, name: str | None, server_key: str | None, key: str | None) -> None:
+    if _ENDPOINT.match(source):
+        subscriber = Subscriber(source, name=name, server_key=server_key, key=key)
+        _view_endpoint(source, subscriber, ControlClient(source, server_key, key))
+    else:
+        _view_result(source)
+
+
+def _view_result(path: str) -> None:
     result = read_result(path)
 
     start_application()
@@ -78,7 +110,32 @@ def view_result(path: str) -> None:
     run_window(window, state=lambda: (state, False))
 
 
-def view_endpoint(endpoint: str, subscriber: Subscriber) -> None:
+def _view_endpoint(endpoint: str, subscriber: Subscriber, client: ControlClient) -> None:
+    """The controls appear once a server answers, since it may start after the window."""
     start_application()
-    remote = Remote(subscriber, endpoint)
-    run_window(Window(Scene(remote.history), endpoint), remote.follow, remote.state)
+    history = PointHistory()
+    controls = ControlWidget(lambda command: served.submit(command))
+    controls.calibration.kit.setEnabled(False)
+    controls.calibration.kit.setToolTip("Give the kit to the server: serve --kit FILE")
+    served = RemoteInstrument(client, history, controls.post_status)
+    remote = Remote(subscriber, endpoint, history, served)
+    window = Window(Scene(history), endpoint, controls=controls)
+    controls.hide()
+
+    def state() -> tuple[str, bool]:
+        if served.found:
+            controls.show()
+            controls.setEnabled(served.answering)
+            window.corrected = served.corrected
+        return remote.state()
+
+    run_window(window, remote.follow, state)
+
+
+def _showing(history: PointHistory, publisher: Publisher | None) -> Callable[[np.ndarray], None]:
+    def show(points: np.ndarray) -> None:
+        history.add(points)
+        if publisher:
+            publisher.publish(points)
+
+    return show

@@ -37,7 +37,7 @@ def make_keys(name: str | Path) -> tuple[Path, Path]:
 
 
 def serve(socket: zmq.Socket, key: str | Path, allow: Sequence[str | Path]) -> None:
-    """Encrypt a publisher's socket, and if `allow` names keys, turn all others away."""
+    """Encrypt a bound socket, and if `allow` names keys, turn all others away."""
     allowed = _allowed_keys(allow)
     socket.curve_secretkey = _read_key(key, "secret")
     socket.curve_server = True

@@ -10,6 +10,7 @@ import zmq
 from reflectometer.core.errors import ReflectometerError
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
+DEFAULT_CONTROL = "tcp://127.0.0.1:5557"
 _TCP = re.compile(r"(?:tcp://)?(?:([\w.*-]+|\[[\w:.%]+\]):)?(\d{1,5}|\*)", re.ASCII)
 
 
@@ -39,18 +40,18 @@ def is_local(endpoint: str) -> bool:
         return False
 
 
-def bind(zmq_socket: zmq.Socket, endpoint: str) -> str:
+def bind(zmq_socket: zmq.Socket, endpoint: str, verb: str = "publish") -> str:
     """Return the endpoint that was bound, with the port that `*` or 0 became."""
     zmq_socket.ipv6 = "[" in endpoint
     try:
-        _check_socket_file(endpoint)
+        _check_socket_file(endpoint, verb)
         zmq_socket.bind(endpoint)
     except zmq.ZMQError as error:
         if error.errno == zmq.EADDRINUSE:
             cause = "the address is already in use. Stop what holds it, or choose another port"
         else:
             cause = f"{zmq.strerror(error.errno)}. Give an address of this machine and a free port"
-        raise ReflectometerError(f"cannot publish on {endpoint}: {cause}") from None
+        raise ReflectometerError(f"cannot {verb} on {endpoint}: {cause}") from None
     return zmq_socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
@@ -74,15 +75,13 @@ def keep_alive(zmq_socket: zmq.Socket) -> None:
     zmq_socket.tcp_keepalive_intvl, zmq_socket.tcp_keepalive_cnt = 5, 3
 
 
-def _check_socket_file(endpoint: str) -> None:
+def _check_socket_file(endpoint: str, verb: str) -> None:
     """ZeroMQ deletes whatever is at an ipc path, even a file or another publisher's socket."""
     path = Path(endpoint.removeprefix("ipc://"))
     if not (endpoint.startswith("ipc://") and path.exists()):
         return
     if not path.is_socket():
-        raise ReflectometerError(
-            f"cannot publish on {endpoint}: {path} exists; choose another path"
-        )
+        raise ReflectometerError(f"cannot {verb} on {endpoint}: {path} exists; choose another path")
     with socket.socket(socket.AF_UNIX) as probe:
         probe.setblocking(False)
         if probe.connect_ex(str(path)) == 0:

@@ -85,7 +85,7 @@ def decode(frames: list[bytes]) -> Delivery:
     if len(frames) != (3 if is_batch else 2):
         raise ReflectometerError(f"a message has {len(frames)} frame(s)")
     try:
-        record = _from_json(frames[1].decode())
+        record = from_json(frames[1].decode())
     except (ValueError, RecursionError):
         raise ReflectometerError("a message is not strict JSON") from None
     check_schema(record)
@@ -106,4 +106,4 @@ def _finite(text: str) -> float:
     return number
 
 
-_from_json = json.JSONDecoder(parse_float=_finite, parse_constant=_finite).decode
+from_json = json.JSONDecoder(parse_float=_finite, parse_constant=_finite).decode
