@@ -4,9 +4,11 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
+import zmq
 from pytest import approx
 
 from reflectometer import Calibration, ReflectometerError
@@ -60,8 +62,9 @@ def test_a_calibration_is_made_fetched_and_sent_to_another_server():
         assert_75_ohm(client.ask("sweep"))
         content = client.ask("calibration")["calibration"]
     with serving(source, gains=wrong) as server, Client(server.socket.endpoint) as client:
-        untunable = content | {"settings": content["settings"] | {"if_hz": 1e9}}
-        assert not client.ask("apply", calibration=untunable)["ok"]
+        for if_hz in (1e9, -1000):
+            untunable = content | {"settings": content["settings"] | {"if_hz": if_hz}}
+            assert not client.ask("apply", calibration=untunable)["ok"]
         assert client.ask("status")["gains"] == "none"
         assert client.ask("apply", calibration=content)["ok"]
         assert_75_ohm(client.ask("sweep"))
@@ -104,7 +107,7 @@ def test_bad_requests_get_an_error_and_change_nothing(client, tmp_path):
     ]
     texts = [json.dumps(it).encode() for it in others + [{"command": "sweep"} | s for s in sweeps]]
     stop = b'{"command": "stop"}'
-    texts += [b"", b"\xff", b"[" * 100_000, stop + b" " * 2**20, stop + b" " * 2**24]
+    texts += [b"", b"\xff", b"[" * 100_000, stop + b" " * 2**20, stop + b" " * 2**25]
     assert client.ask("hold", frequency_hz=14e6)["ok"]
     before = client.ask("status")
     for frames in [[stop, b""], [stop, stop], *([text] for text in texts)]:
@@ -113,6 +116,19 @@ def test_bad_requests_get_an_error_and_change_nothing(client, tmp_path):
         assert reply["ok"] is False and reply["error"], frames[0][:80]
         assert client.ask("status") == before, frames[0][:80]
     assert_75_ohm(client.ask("sweep"))
+
+
+def test_a_flood_is_cut_off_and_others_are_still_served(server, client):
+    with zmq.Context.instance().socket(zmq.DEALER) as flooder:
+        flooder.linger, flooder.sndhwm, flooder.reconnect_ivl = 0, 0, -1
+        with flooder.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
+            flooder.connect(server.socket.endpoint)
+            for _ in range(5000):
+                with suppress(zmq.Again):
+                    flooder.send_multipart([b"", b'{"command": "repeat"}'], zmq.NOBLOCK)
+            assert monitor.poll(30_000)
+            flooder.disable_monitor()
+    client.wait_for("idle")
 
 
 def test_a_refused_hold_leaves_a_capture_alone(server, client):

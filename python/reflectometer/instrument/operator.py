@@ -178,6 +178,8 @@ class Operator:
         played = planner.tuned(run.played(plan), given)
         self.check_plan(plan)  # also in a hold, or the stop after it would be refused
         self.check_plan(played)
+        # A calibration may bring an IF that the demodulator would refuse in the run, for good.
+        self.instrument.settings.signal(self.instrument.source, played.tuning.if_hz)
         return plan, run, played
 
     def _obey(self, order: _Order) -> Outcome | None:

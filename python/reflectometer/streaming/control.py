@@ -1,11 +1,15 @@
 """Both ends of the control socket. The server's end knows which clients are still there."""
 
+import os
 import time
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from socket import SHUT_RDWR
+from socket import socket as SystemSocket
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -17,8 +21,9 @@ from reflectometer.streaming.requests import MAX_BYTES
 from reflectometer.streaming.wire import from_json
 
 _PING_S, _DEAD_S = 1.0, 3.0  # between pings, and without an answer until a peer counts as gone
-_QUEUE = 8  # messages each way for each client; a REQ socket needs one
-_MAX_FRAME_BYTES = 4 * MAX_BYTES  # ZeroMQ drops the connection at a larger frame, unread.
+_QUEUE = 16  # replies kept for each client; a REQ socket needs one
+_MAX_FRAME_BYTES = 2 * MAX_BYTES  # ZeroMQ drops the connection at a larger frame, unread.
+_LEAST_COST = _MAX_FRAME_BYTES // 64  # So many bytes of a client's may wait, or 64 requests.
 _MAX_ENVELOPE = 4  # frames: the sender, a request's number, a proxy's hop and the empty one
 
 
@@ -58,7 +63,11 @@ class ControlSocket:
         check_exposure(endpoint, key, allow)
         self._socket = socket = zmq.Context().socket(zmq.ROUTER)
         socket.router_mandatory, socket.linger = True, 200
-        socket.maxmsgsize, socket.rcvhwm, socket.sndhwm = _MAX_FRAME_BYTES, _QUEUE, _QUEUE
+        socket.maxmsgsize, socket.sndhwm = _MAX_FRAME_BYTES, _QUEUE
+        # libzmq 4.3 aborts on pinging a peer that closed behind a full queue. `_admit` limits ours.
+        socket.rcvhwm = 0
+        self._backlog: deque[tuple[Message, int]] = deque()  # with the cost of each
+        self._costs: Counter[bytes] = Counter()  # by sender
         socket.heartbeat_ivl, socket.heartbeat_timeout = int(1000 * _PING_S), int(1000 * _DEAD_S)
         self._monitor = socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
         self._connections: dict[int, Connection] = {}  # by file descriptor
@@ -71,22 +80,18 @@ class ControlSocket:
             raise
 
     def receive(self, timeout: float) -> Message | None:
-        zmq.zmq_poll(
-            [(self._socket, zmq.POLLIN), (self._monitor, zmq.POLLIN)], round(1000 * timeout)
-        )
-        frames = self._socket.recv_multipart(copy=False) if self._socket.poll(0) else None
-        self._watch()  # Only now is the sender's arrival sure to have been told.
-        if frames is None:
+        if not self._backlog:
+            sockets = [(self._socket, zmq.POLLIN), (self._monitor, zmq.POLLIN)]
+            zmq.zmq_poll(sockets, round(1000 * timeout))
+        flooding: set[bytes] = set()
+        while self._socket.poll(0):
+            self._admit(self._socket.recv_multipart(copy=False), flooding)
+        self._watch()
+        if not self._backlog:
             return None
-        sizes = [len(frame.buffer) for frame in frames[:_MAX_ENVELOPE]]
-        body = sizes.index(0) + 1 if 0 in sizes else 1
-        descriptor = frames[-1].get(zmq.SRCFD)
-        assert isinstance(descriptor, int)
-        return Message(
-            self._connections.get(descriptor, Connection(open=False)),
-            [frame.bytes[:255] for frame in frames[:body]],  # ZeroMQ's longest routing id
-            [frame.buffer for frame in frames[body:]],
-        )
+        message, cost = self._backlog.popleft()
+        self._costs -= Counter({message.envelope[0]: cost})
+        return message
 
     def reply(self, envelope: list[bytes], reply: Record) -> bool:
         """Return whether it went. A client that reads nothing gets nothing more."""
@@ -101,6 +106,29 @@ class ControlSocket:
         self._monitor.close()
         self._socket.close()
         self._socket.context.term()
+
+    def _admit(self, frames: list[zmq.Frame], flooding: set[bytes]) -> None:
+        """Queue a message, or hang up on a client that sends far more than can be answered."""
+        if (sender := frames[0].bytes) in flooding:
+            return
+        self._watch()  # Only now is the sender's arrival sure to have been told.
+        descriptor = frames[-1].get(zmq.SRCFD)
+        assert isinstance(descriptor, int)
+        connection = self._connections.get(descriptor, Connection(open=False))
+        if self._costs[sender] >= _MAX_FRAME_BYTES:
+            flooding.add(sender)
+            if connection.open:  # A ROUTER socket has no call for this.
+                with suppress(OSError), SystemSocket(fileno=os.dup(descriptor)) as duplicate:
+                    duplicate.shutdown(SHUT_RDWR)
+            return
+        sizes = [len(frame.buffer) for frame in frames]
+        body = sizes.index(0) + 1 if 0 in sizes[:_MAX_ENVELOPE] else 1
+        envelope = [bytes(frame.buffer[:255]) for frame in frames[:body]]  # the longest routing id
+        cost = max(sum(sizes), _LEAST_COST)
+        self._backlog.append(
+            (Message(connection, envelope, [it.buffer for it in frames[body:]]), cost)
+        )
+        self._costs[sender] += cost
 
     def _watch(self) -> None:
         while self._monitor.poll(0):

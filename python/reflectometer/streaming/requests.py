@@ -12,7 +12,7 @@ from reflectometer.streaming.wire import from_json
 from reflectometer.sweeping.plan import SETTINGS, Command
 
 MAX_POINTS = 10_001  # in a sweep, whose reply is then 6 MB
-MAX_BYTES, _MAX_VALUES = 2**24, 2_000_000  # room for a two-channel calibration of that many points
+MAX_BYTES, _MAX_VALUES = 2**25, 2_000_000  # room for a usual calibration of that many points
 _MAX_PLAIN_BYTES = 2**18  # without a calibration: room for a list of that many frequencies
 _LARGEST = 2**53  # Whole numbers are exact up to here, and no setting comes near.
 
