@@ -1,4 +1,4 @@
-"""gr-soapy's real source and sink, on the SDR in bench_driver.cpp."""
+"""gr-soapy's real source and sink, on the SDR in bench.hpp."""
 
 import signal
 import subprocess

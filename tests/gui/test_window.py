@@ -255,3 +255,8 @@ def test_a_bad_file_is_refused_before_a_window_opens(tmp_path, content):
     (tmp_path / "bad.s1p").write_text(content)
     with pytest.raises(ReflectometerError, match=r"bad\.s1p"):
         use_window(view, tmp_path / "bad.s1p", then=pytest.fail)
+
+
+def test_a_station_that_is_heard_is_named():
+    source = "sim:iq,stations=14.21M/0.1"
+    use_window(view, source, *QUICK, then=lambda window: wait_for_text(window, "hear 14.21 MHz"))

@@ -60,6 +60,9 @@ def view_instrument(
         operator.submit({"hold": frequency} if frequency else {"run": "continuous"})
 
     def state() -> tuple[str, bool]:
+        if operator.remarks:
+            remark = operator.remarks.pop()
+            window.say(remark[0].upper() + remark[1:], alarm=True)
         if instrument.session.calibration:
             return "Calibrated", False
         if gains:

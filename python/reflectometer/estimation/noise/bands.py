@@ -55,6 +55,7 @@ def find_bands(model: ToneModel, channels: Sequence[np.ndarray]) -> list[Band]:
         near = np.abs(middle) < NEAR
         skirt = np.polyfit(middle[near], np.log(levels[near]), 2)
         levels[near] = np.exp(np.polyval(skirt, middle[near]))
+        levels[centre] *= 1.3  # The guards read low by that, on simulated rumble.
         return [
             band._replace(level=level - 1)
             for band, level in zip(bands, levels, strict=True)

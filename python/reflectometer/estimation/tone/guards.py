@@ -17,9 +17,10 @@ def guard_columns(
     """
     others = span[:, :-2] if with_slope else span
     count, bins = wanted + with_slope, _bins(frequency * space.window)
+    energy = np.sum(space.tones(np.array([frequency])) ** 2) / 2  # less, in a band of noise
     for tried in (bins[:count], bins):
         columns = space.tones(frequency + tried / space.window)
-        columns = (columns - others @ (others.T @ columns)) / np.sqrt(space.tone_energy)
+        columns = (columns - others @ (others.T @ columns)) / np.sqrt(energy)
         guards = _distinct_pairs(columns, count)
         if guards.shape[1] == 2 * count:
             break
