@@ -1,6 +1,7 @@
 """`Instrument`, as a user's program calls it."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -176,3 +177,31 @@ def test_a_refusal_names_its_cause_and_the_instrument_goes_on(call, cause):
         with pytest.raises(ReflectometerError, match=cause):
             call(vna)
         assert vna.measure(14.2e6).rho == pytest.approx([0.2], abs=0.01)
+
+
+def test_a_slow_loop_gets_fresh_points_and_ends_at_cancel():
+    with Instrument("sim:75ohm", sample_rate=1e5, bandwidth=100) as vna:
+        times = []
+        for result in vna.stream(14.2e6):
+            times.append(result.points["sample"][0] / 1e5)
+            time.sleep(0.35)
+            if len(times) == 3:
+                vna.cancel()
+    assert len(times) == 3 and np.diff(times).min() > 0.05  # Neighbours are 0.01 s apart.
+
+
+def test_a_cancelled_average_keeps_the_sweeps_so_far():
+    with Instrument("sim:75ohm", bandwidth=100) as vna, pytest.raises(Unfinished) as caught:
+        vna.sweep(14e6, 15e6, 10, average=999, progress=lambda done, _: done > 25 and vna.cancel())
+    assert caught.value.result.rho == pytest.approx([0.2] * 10, abs=3e-3)
+
+
+@pytest.mark.parametrize("given", [{"band": "13M:15M"}, {"band": (15e6, 13e6)}, {"level": 2}])
+def test_bad_settings_are_refused_on_opening(given):
+    with pytest.raises(ReflectometerError, match=f"the {next(iter(given))}"):
+        Instrument("sim", **given)
+
+
+def test_a_setting_cannot_be_assigned_in_vain():
+    with Instrument("sim") as vna, pytest.raises(AttributeError):
+        vna.level = 0.001

@@ -100,7 +100,7 @@ def test_ctrl_c_keeps_what_was_measured(tmp_path, continuous):
         (("sim:delay=10", *BAND), "never arrived"),
         (("sim", *BAND, "--samples", 5000), "raise --samples"),
         (("sim:channels=3", *BAND, "--front-end", "coupler"), "2 channels"),
-        (("sim", "--from", "20M"), "give both --from and --to"),
+        (("sim", "--from", "20M"), "give its start and its stop (--from and --to)"),
         (("sim", "--points", 5, "--frequencies", "7M"), "either"),
     ],
 )

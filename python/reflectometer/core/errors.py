@@ -23,7 +23,7 @@ class ReflectometerError(ValueError):
 class Unfinished(ReflectometerError):
     """A measurement was cancelled or timed out.
 
-    `result` is a `Result` with the points that it had by then, or None if it had none.
+    `result` is a `Result` with the points that it had by then, or None after `capture`.
 
     >>> from reflectometer import Instrument
     >>> with Instrument("sim:real-time") as vna:

@@ -8,8 +8,9 @@ import math
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.sweeper import Run, Sweeper
 
 _RADIO_BAND = np.linspace(430e6, 440e6, USUAL_POINTS)
+_FRESH_S = 0.3
 # Lists of batches, at least every 50 ms and so often empty. Closing it ends the measurement.
 Acquisition = Generator[list[Phasors], None, None]
 
@@ -130,11 +132,29 @@ class InstrumentCore:
     def setup(self, plan: Plan) -> Setup:
         return setup_of(self.source, plan)
 
-    def acquire(self, plan: Plan, run: Run, timeout: float | None = None) -> Acquisition:
+    def acquire(
+        self, plan: Plan, run: Run, timeout: float | None = None, began: float | None = None
+    ) -> Acquisition:
         """Sweep, or hold one frequency. `timeout` is in seconds, with the wait for a turn."""
         return self._in_turn(
-            lambda deadline: self._sweep(plan, run, deadline), timeout, run.sweeps == math.inf
+            lambda deadline: self._sweep(plan, run, deadline),
+            timeout,
+            run.sweeps == math.inf,
+            began,
         )
+
+    def hold(self, plan: Plan, timeout: float | None = None) -> Iterator[Phasors]:
+        """Yield single fresh points at the plan's one frequency, until cancelled."""
+        run, began = Run(math.inf, float(plan.frequency_hz[0])), time.monotonic()
+        while True:  # It starts anew whenever the caller has let points grow old.
+            with closing(self.acquire(plan, run, timeout, began)) as acquisition:
+                try:
+                    yield from takewhile(lambda _: not self.cancelled, _while_fresh(acquisition))
+                except Unfinished as error:
+                    if isinstance(error, TimeoutError):
+                        raise
+                if self.cancelled:
+                    return
 
     def capture(
         self, standard: object, plan: Plan, timeout: float | None = None, repeat: bool = False
@@ -161,9 +181,10 @@ class InstrumentCore:
         measure: Callable[[float], Iterator[list[Phasors]]],
         timeout: float | None,
         endless: bool = False,
+        began: float | None = None,
     ) -> Acquisition:
         def take_turn() -> Acquisition:
-            deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+            deadline = (began or time.monotonic()) + (math.inf if timeout is None else timeout)
             try:
                 with self._holding_turn(acquisition if endless else None, deadline):
                     yield from measure(deadline)
@@ -265,6 +286,15 @@ class InstrumentCore:
                 worker.close(failed)
         finally:
             self.source.close()
+
+
+def _while_fresh(acquisition: Acquisition) -> Iterator[Phasors]:
+    for batches in acquisition:
+        taken = time.monotonic()
+        for point in (batch[row : row + 1] for batch in batches for row in range(len(batch))):
+            yield point
+            if time.monotonic() > taken + _FRESH_S:
+                return
 
 
 class _Late(Exception):

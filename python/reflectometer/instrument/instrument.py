@@ -1,6 +1,5 @@
 """The instrument, as a user's program sees it."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
@@ -13,9 +12,11 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, Unfinished
 from reflectometer.core.phasors import Phasors
+from reflectometer.core.points import POINT
 from reflectometer.core.quantities import whole_number
 from reflectometer.core.result import Result
 from reflectometer.devices.opening import is_live
+from reflectometer.estimation.solve.averaging import PointAverager
 from reflectometer.formats.calibration_file import as_calibration
 from reflectometer.formats.kit import find_definition
 from reflectometer.formats.paths import PathLike
@@ -54,6 +55,8 @@ class Instrument:
     ...     print(vna.sweep(14e6, 14.35e6, points=3).vswr.round(1))
     [1.5 1.5 1.5]
     """
+
+    __slots__ = ("__weakref__", "_core", "_frequencies")  # Assigning to `level` is an error.
 
     def __init__(
         self,
@@ -164,7 +167,8 @@ class Instrument:
     def stream(self, frequency_hz: float, *, timeout: float | None = None) -> Iterator[Result]:
         """Yield a `Result` of one point again and again, at `frequency_hz`.
 
-        It ends when the loop is left, at `cancel`, or with an error after `timeout` seconds.
+        It ends when the loop is left, at `cancel`, or with an error after `timeout` seconds. A loop
+        that falls behind misses points, so that each is less than a second old.
 
         >>> with Instrument("sim:75ohm") as vna:
         ...     for result in vna.stream(14.2e6):
@@ -173,13 +177,8 @@ class Instrument:
         """
         plan = self._core.plan(Span(frequencies=(frequency_hz,)))
         solve = self._core.solver(self._core.setup(plan))
-        with closing(self._core.acquire(plan, Run(math.inf, frequency_hz), timeout)) as acquisition:
-            try:
-                for batch in (batch for batches in acquisition for batch in batches):
-                    yield from map(self._as_result, solve(batch)[:, None])
-            except Unfinished as error:
-                if isinstance(error, TimeoutError):
-                    raise
+        for batch in self._core.hold(plan, timeout):
+            yield from map(self._as_result, solve(batch)[:, None])
 
     def capture(
         self,
@@ -252,13 +251,14 @@ class Instrument:
         self, plan: Plan, average: int, timeout: float | None, progress: Progress | None = None
     ) -> Result:
         sweeps = whole_number(average, "the number of sweeps to average", 1, limits.MAX_AVERAGE)
-        solve, parts = self._core.solver(self._core.setup(plan), average=sweeps), []
+        solve, averager = self._core.solver(self._core.setup(plan)), PointAverager(sweeps)
+        parts = [np.empty(0, POINT)]
         acquisition = self._core.acquire(plan, Run(sweeps), timeout)
         try:
             for batch in _reporting(acquisition, sweeps * len(plan), progress):
-                parts.append(solve(batch))
+                parts.append(averager.process(solve(batch)))
         except Unfinished as error:
-            error.result = self._as_result(np.concatenate(parts)) if any(map(len, parts)) else None
+            error.result = self._as_result(np.concatenate([*parts, averager.flush()]))
             raise
         return self._as_result(np.concatenate(parts))
 

@@ -103,7 +103,9 @@ def _filled(
     start_hz, stop_hz = (end if hz is None else hz for hz, end in zip(given, ends, strict=True))
     if None in given and start_hz > stop_hz:
         band = " to ".join(map(_hertz, ends))
-        raise ReflectometerError(f"that is outside the usual {band}: give both --from and --to")
+        raise ReflectometerError(
+            f"that is outside the usual {band}: give its start and its stop (--from and --to)"
+        )
     if start_hz == stop_hz and (span.points or 1) > 1:
         warn("the start and the stop are equal, so there is one point")
     return start_hz, stop_hz, USUAL_POINTS if span.points is None else span.points, span.log, None

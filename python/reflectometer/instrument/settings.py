@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.devices.source import Source, SourceSettings
 from reflectometer.estimation.preview import default_window
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.solve.consistency import DRIFT_TOLERANCE
-from reflectometer.sweeping.plan import window_for
+from reflectometer.sweeping.plan import check_level, window_for
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Span:
     frequencies: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
+        if np.asarray(self.start_hz).ndim:
+            raise ReflectometerError("the start must be one number: give a list as `frequencies`")
         if self.frequencies is not None and self.ranged:
             raise ReflectometerError("give either a list of frequencies or a range, not both")
 
@@ -53,6 +57,13 @@ class Settings(SourceSettings):
     def __post_init__(self) -> None:
         if self.window is not None and self.bandwidth is not None:
             raise ReflectometerError("--window and --bandwidth set the same thing: give only one")
+        if self.level is not None:
+            check_level(self.level)
+        ends = np.ravel((0, 0) if self.band is None else self.band)
+        if not (ends.dtype.kind in "iuf" and len(ends) == 2 and ends[0] <= ends[1]):
+            raise ReflectometerError(
+                f"the band must be two frequencies in Hz, the lower first, not {self.band!r}"
+            )
 
     def for_steady_tone(self) -> "Settings":
         """Nothing is transmitted unless a stimulus is named. An endless simulator keeps time."""

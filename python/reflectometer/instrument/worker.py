@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -108,6 +109,7 @@ class Worker:
             with self._lock:
                 self._hand_out(self.flush())
         except BaseException as error:
+            traceback.clear_frames(error.__traceback__)  # They would keep the device open.
             self.failure = error
         self._ended = self.finished = True
         self._results.put(None)

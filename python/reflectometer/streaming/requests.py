@@ -110,7 +110,7 @@ def _check_value(key: str, value: object) -> None:
     elif key == "points":
         fits, wanted = _is_number(value, MAX_POINTS), f"a number from 1 to {MAX_POINTS}"
     else:
-        fits, wanted = _is_number(value), "a number in SI units, neither negative nor huge"
+        fits, wanted = _is_number(value), "a plain number, neither negative nor huge"
     if not fits:
         raise ReflectometerError(f"{key} must be {wanted}")
 

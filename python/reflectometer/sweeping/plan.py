@@ -54,7 +54,7 @@ class Plan:
     frequencies: ArrayLike | None = None  # a list, in place of the range
 
     def __post_init__(self) -> None:
-        _check(self.level, "the level, a fraction of full scale,", 1)
+        check_level(self.level)
         if self.settling != 0:
             _check(self.settling, "the settling time, in seconds,", MAX_SETTLING)
         whole_number(self.window, "the window, in samples,", limits.MIN_WINDOW, limits.MAX_WINDOW)
@@ -121,6 +121,10 @@ class Plan:
             "level": float(self.level),
             "settling": float(self.settling),
         }
+
+
+def check_level(level: object) -> None:
+    _check(level, "the level, a fraction of full scale,", 1)
 
 
 def usual_settling(tuning: Tuning, external: bool) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 
 from reflectometer.core.flags import FAULTS
 from reflectometer.core.limits import MAX_AVERAGE, MAX_POINTS
+from reflectometer.core.points import POINT
 from reflectometer.core.quantities import whole_number
 from reflectometer.core.uncertainty import mahalanobis2
 from reflectometer.estimation.statistics import best_available, power, residual_limit
@@ -27,6 +28,13 @@ class PointAverager:
             return points
         starts = 1 + np.flatnonzero(~_belong_together(points[:-1], points[1:]))
         return np.concatenate([self._add(run) for run in np.split(points, starts)])
+
+    def flush(self) -> np.ndarray:
+        """Return the unfinished average: of the whole sweeps so far, or else the first's points."""
+        points, self._waiting = np.concatenate([np.empty(0, POINT), *self._waiting]), []
+        length = max(int(points["sweep_count"].max(initial=1)), 1)
+        whole = points[: len(points) - len(points) % length]
+        return average(whole.reshape(-1, length).T) if len(whole) else points
 
     def _add(self, run: np.ndarray) -> np.ndarray:
         if self._waiting and not _belong_together(self._waiting[-1][-1:], run[:1])[0]:
