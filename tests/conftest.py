@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,8 @@ os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
 # Without cached bytecode, each command would spend a quarter of its time compiling the package.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "python"), str(ROOT / "tests")])
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Hypothesis draws constants from all loaded code that it takes for ours, which includes Debian's
 # packages. Parsing them takes ten seconds, and makes the examples depend on what was imported.
