@@ -17,6 +17,7 @@ class Flag(IntFlag):
     CHANNEL_EXCLUDED = 128
     UNCALIBRATED = 256
     INTERFERENCE = 512
+    UNSYNCHRONISED = 1024
     UNKNOWN = 2**31
 
 
@@ -24,7 +25,7 @@ class Flag(IntFlag):
 ADVISORY = Flag.CHANNEL_EXCLUDED | Flag.UNCALIBRATED
 FAULTS = sum(flag for flag in Flag if not flag & ADVISORY)
 WITHOUT_TONE = (Flag.NO_SIGNAL | Flag.NON_FINITE).value
-SPOILED = WITHOUT_TONE | (Flag.GLITCH | Flag.INTERFERENCE).value  # a sweep measures these again
+SPOILED = WITHOUT_TONE | (Flag.GLITCH | Flag.INTERFERENCE | Flag.UNSYNCHRONISED).value  # a sweep measures these again
 
 EXPLANATIONS = {
     Flag.NO_SIGNAL: "no tone was found, or no incident wave",
@@ -37,6 +38,7 @@ EXPLANATIONS = {
     Flag.CHANNEL_EXCLUDED: "a faulty tap was left out",
     Flag.UNCALIBRATED: "no calibration covers this frequency",
     Flag.INTERFERENCE: "a station or hum on this frequency could not be dodged",
+    Flag.UNSYNCHRONISED: "the switch's slots could not be found, or not be told apart",
     Flag.UNKNOWN: "flagged for a reason that this version does not know",
 }
 _BY_NAME = {str(flag.name).lower(): flag for flag in Flag}

@@ -1,0 +1,147 @@
+"""Each cycle's phasors, referred to one moment as if all the taps had been read together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reflectometer.estimation.statistics import power
+from reflectometer.estimation.switching.baseband import Baseband
+
+_SETTLED = 9  # A block's power off the slot's mean, over the noise's: chance passes once in 8000.
+_MOST_SETTLING, _MOST_EARLY = 0.6, 0.25  # of a slot, to leave out at its start and at its end
+_JUMP = 6  # sigmas
+_MAD = 1.48  # a Gaussian's sigma over its median deviation
+
+
+@dataclass
+class Cycles:
+    """C cycles of N channels. The reference channel, the strongest, is real and the same in all."""
+
+    start: np.ndarray  # (C,) in samples
+    u: np.ndarray  # (C, N)
+    white: np.ndarray  # (C, N): each one's variance if there were only white noise
+    shared: np.ndarray  # (C, N): its covariance with the next cycle's, through the reference
+    flags: np.ndarray  # (C,)
+    frequency: np.ndarray  # (C,) of the tone, in cycles a sample
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Cycles":
+        return Cycles(*(values[rows] for values in vars(self).values()))
+
+    def __add__(self, later: "Cycles") -> "Cycles":
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return Cycles(*map(np.concatenate, pairs))
+
+
+def read_slots(
+    baseband: Baseband, starts: np.ndarray, stops: np.ndarray, clean: np.ndarray, stated: bool
+) -> tuple[Cycles, np.ndarray]:
+    """Return the cycles of (C, N) slots, and which are valid. A `stated` frequency is exact."""
+    starts, stops = starts.copy(), stops.copy()
+    for slot, usable in enumerate(clean.T):
+        late, early = _unsettled(baseband, starts[usable, slot], stops[usable, slot])
+        starts[:, slot] += late
+        stops[:, slot] -= early
+    u, time, count = baseband.phasors(starts, stops)
+    white = baseband.variance / count
+    reference = int(np.argmax(np.sum(power(u) / white * clean, axis=0)))
+    known = np.flatnonzero(clean[:, reference])
+    offset, doubt = _offset(baseband, starts[known, reference], stops[known, reference])
+    if len(known) < 2:
+        # Only the frequency ties one slot to the next.
+        offset, doubt = (0, 0) if stated else (offset, doubt)
+        lag = 2 * np.pi * (time - time[:, reference, None])
+        u = u * np.exp(-1j * (offset * lag + np.angle(u[:, reference, None])))
+        white = white + power(u) * (doubt * lag) ** 2
+        valid, shared = clean.all(axis=1), 0 * white
+    else:
+        u, share, valid, offset = _referred(u, time, white, reference, known, offset)
+        u, valid = u / np.sinc(offset * count), valid & clean.all(axis=1)
+        own = power(u / u[:, reference, None]) * white[:, reference, None]
+        white, shared = white + own * (share**2 + (1 - share) ** 2), own * share * (1 - share)
+    white[:, reference] = shared[:, reference] = 0
+    frequency = np.full(len(u), baseband.frequency + offset)
+    return Cycles(time[:, 0], u, white, shared, np.zeros(len(u), np.uint32), frequency), valid
+
+
+def _unsettled(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> tuple[float, float]:
+    """Return how many bins to leave out at a slot's start and end, from all its cycles together."""
+    least, bins = (1 + baseband.overlap) / 2, baseband.bins
+    if not len(starts):
+        return least, least
+    length = np.median(stops - starts)
+
+    def take(first: np.ndarray, count: int) -> np.ndarray:
+        return bins[np.clip(np.rint(first)[:, None] + np.arange(count), 0, len(bins) - 1).astype(int)]
+
+    def last_unsettled(values: np.ndarray, middle: np.ndarray) -> int:
+        """Take (C, bins) from the edge inwards. Longer blocks show a fainter tail."""
+        # Each cycle has its own phase, unless the slot holds nothing to tell it by.
+        loud = power(middle).mean() > _SETTLED * baseband.variance / (baseband.step * length)
+        rest = (values - middle[:, None]) * np.exp(-1j * np.angle(middle if loud else values[:, 0]))[:, None]
+        last, noise = 0, baseband.variance / baseband.step / len(values)
+        for block in 2 ** np.arange(max(int(np.log2(values.shape[1])) - 1, 1)):
+            means = rest[:, : rest.shape[1] // block * block].reshape(len(rest), -1, block).mean(axis=2)
+            scatter = np.var(means, axis=0) / max(len(means) - 1, 1) if len(means) > 3 else 0
+            # Phase noise and drift reach further than white noise says, and a rare mishap is left
+            # to the test for outliers.
+            limit = _SETTLED * np.maximum(noise * 1.5 / max(block, baseband.overlap), np.median(scatter))
+            stray = power(means.mean(axis=0)) > limit
+            stray &= np.logical_and.accumulate(stray | np.append(stray[1:], False))
+            last = max(last, block * (1 + np.flatnonzero(stray).max(initial=-1)))
+        return last
+
+    head, tail = max(int(_MOST_SETTLING * length), 1), max(int(_MOST_EARLY * length), 1)
+    middle = take(stops - tail - max(int(length) - head - tail, 1), max(int(length) - head - tail, 1) + tail // 2).mean(axis=1)
+    late = last_unsettled(take(starts, head), middle)
+    early = last_unsettled(take(stops - tail, tail)[:, ::-1], middle)
+    # What is left of a decay beyond the last bin that shows it still adds up.
+    return min(max(1.25 * late, least), head), max(early, least)
+
+
+def _offset(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> tuple[float, float]:
+    """Return the frequency's error from the turn within these slots, and how well that is known."""
+    if not len(starts):
+        return 0.0, 0.0
+    middles = (starts + stops) / 2
+    (first, then, count), (second, now, _) = map(baseband.phasors, (starts, middles), (middles, stops))
+    turns = np.angle(second * first.conj()) / (2 * np.pi * np.maximum(now - then, 1))
+    noise = np.sqrt(baseband.variance / count[0] / (power(first[0]) + 1e-30)) / (2 * np.pi * count[0])
+    return float(np.median(turns)), float(np.hypot(noise, turns[0] / 10))
+
+
+def _referred(
+    u: np.ndarray, time: np.ndarray, white: np.ndarray, reference: int, known: np.ndarray, offset: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Divide each slot by the reference, as interpolated between the slots before and after it.
+
+    That cancels an error in the frequency, and a trend over all the cycles cancels its drift.
+    Return the phasors, the later reference's share in each, the valid cycles and the offset.
+    """
+    when, values = time[known, reference], u[known, reference]
+    gaps = np.diff(when)
+    turns = np.angle(values[1:] * values[:-1].conj() * np.exp(-2j * np.pi * offset * gaps))
+    rates = offset + turns / (2 * np.pi * gaps)
+    middles, half = when[:-1] + gaps / 2, len(gaps) // 2
+    drift = 0.0
+    if half > 1:
+        drift = np.median((rates[half:][:half] - rates[:half]) / (middles[half:][:half] - middles[:half]))
+    offset = float(np.median(rates - drift * (middles - when.mean())))
+    # Lost samples show as a jump of the phase, even if the edges keep their places.
+    jumps = 2 * np.pi * gaps * np.abs(rates - offset - drift * (middles - when.mean()))
+    noise = np.sqrt(np.median(white[known, reference] / (power(values) + 1e-30)))
+    steady = (jumps < _JUMP * max(_MAD * np.median(jumps), noise, 1e-6)) & (np.diff(known) == 1)
+
+    since = time - when.mean()
+    u = u * np.exp(-2j * np.pi * since * (offset + drift * since / 2))
+    values = u[known, reference]
+    gap = np.clip(np.searchsorted(when, time) - 1, 0, len(gaps) - 1)
+    share = (time - when[gap]) / gaps[gap]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        source = values[gap] * (values[gap + 1] / values[gap]) ** share
+        u = u / source * np.median(np.abs(values))
+    between = steady[gap] & (share >= 0) & (share <= 1)
+    between[:, reference], u[:, reference] = True, np.median(np.abs(values))
+    return u, share, between.all(axis=1) & np.isfinite(u).all(axis=1), offset
