@@ -23,9 +23,9 @@ parameters:
    options: ['False', 'True'], option_labels: ['No', 'Yes'],
    hide: "${ 'part' if run == 'once' else 'all' }"}
 - {id: retune, label: Retune, category: Tuning, dtype: enum,
-   options: [none, variable, soapy, uhd, iio, pair, tag],
-   option_labels: [No LO (sound card), Set a variable, Soapy, UHD, IIO Attribute Sink,
-                   Message Pair to Var, Stream tag (simulator)]}
+   options: [none, variable, soapy, lime, uhd, b200, iio, pair, tag],
+   option_labels: [No LO (sound card), Set a variable, Soapy, Soapy (LimeSDR), UHD, UHD (B2xx),
+                   IIO Attribute Sink, Message Pair to Var, Stream tag (simulator)]}
 - {id: lo_variable, label: LO Variable, category: Tuning, dtype: string, default: lo,
    hide: "${ 'none' if retune == 'variable' else 'all' }"}
 - {id: if_hz, label: IF (Hz), category: Tuning, dtype: raw, default: None,
@@ -107,7 +107,7 @@ documentation: |-
     Level: the tone's amplitude, where 1 is full scale.
     Settling: the wait from each step to its window. None is 20 ms without an LO, 1 ms with one, and 2.5 s for an external generator, where it must outlast every delay.
     End When Done: end the flowgraph after the sweep.
-    Retune: the form of the retune messages. Set a variable sends none: it sets LO Variable, and waits until every block that uses it has retuned, however long that takes.
+    Retune: the form of the retune messages. A LimeSDR and a B2xx need their own, or their points are wrong. Set a variable sends none: it sets LO Variable, and waits until every block that uses it has retuned, however long that takes.
     LO Variable: the ID of the variable that source and sink have as their frequency.
     IF: the tone's offset from the LO. None is a tenth of the sample rate.
     LO Step: 0 retunes for each point. Otherwise the LO keeps to this grid and the tone steps in between, which is faster. Calibrate with the same IF and LO Step.

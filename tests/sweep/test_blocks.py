@@ -96,6 +96,7 @@ def post(block, port, message):
         ("tag", False, 2),
         ("soapy", True, 0),
         ("uhd", True, 0.7),
+        ("b200", True, 0),
         ("iio", True, 0),
         ("pair", False, 0.1),
     ],

@@ -33,9 +33,9 @@ _USUAL_BUFFER = 8192  # GNU Radio's, in complex samples
 class SweepController(Block):
     """Puts out the stimulus and retunes the hardware, for the `SweepReceiver` that is given it.
 
-    `retune` is the form of the retunes: soapy, uhd, iio, pair or tag. `tune` is a function to call
-    in place of sending them, and is waited for. With neither there is no LO, and the tone is the
-    frequency.
+    `retune` is the form of the retunes: soapy, lime, uhd, b200, iio, pair or tag. `tune` is a
+    function to call in place of sending them, and is waited for. With neither there is no LO, and
+    the tone is the frequency.
 
     Args:
         sample_rate: of the output, in Hz.
