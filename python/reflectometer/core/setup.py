@@ -22,6 +22,9 @@ class Setup(TypedDict, total=False):
     receiver_gain: list[float]  # dB
     inputs: list[int]
     file_z0: float  # of a reading that was stored as rho
+    device: str  # the receiver's model, never its serial number
+    rx_antenna: str
+    tx_antenna: str
 
 
 # Each setting's name in words, its unit, and by what fraction it may differ and still be the same.
@@ -35,12 +38,14 @@ _SETTINGS = {
     "inputs": ("choice of inputs", "", 0.0),
     "file_z0": ("file's reference impedance", "ohm", 1e-9),
 }
+_NAMES = {"device": "device", "rx_antenna": "receive antenna", "tx_antenna": "transmit antenna"}
 
 
 def relevant(settings: Mapping[str, object]) -> Setup:
     """Return those known settings that can change the gains, as plain Python values."""
     values = {key: numbers(settings.get(key)) for key in _SETTINGS}
-    return cast(Setup, {key: value for key, value in values.items() if value is not None})
+    known = {key: value for key, value in values.items() if value is not None}
+    return cast(Setup, _names(settings) | known)
 
 
 def numbers(value: object) -> Value | None:
@@ -55,10 +60,18 @@ def numbers(value: object) -> Value | None:
 
 def differences(first: Setup, second: Setup) -> Iterator[tuple[str, str, str]]:
     """Yield, in words, each setting that both state and that differs, with its two values."""
+    ones, others = _names(first), _names(second)
+    for key, name in _NAMES.items():
+        if key in ones and key in others and ones[key] != others[key]:
+            yield name, ones[key], others[key]
     for key, (name, unit, tolerance) in _SETTINGS.items():
         one, other = numbers(first.get(key)), numbers(second.get(key))
         if one is not None and other is not None and not _same(one, other, tolerance):
             yield name, _in_words(one, unit), _in_words(other, unit)
+
+
+def _names(settings: Mapping[str, object]) -> dict[str, str]:
+    return {key: name for key in _NAMES if isinstance(name := settings.get(key), str) and name}
 
 
 def _same(first: Value, second: Value, tolerance: float) -> bool:
