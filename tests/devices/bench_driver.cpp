@@ -1,5 +1,6 @@
-// The Soapy driver `bench`.
+// The Soapy driver `bench`, and those of radios.hpp.
 #include "bench.hpp"
+#include "radios.hpp"
 
 namespace {
 

@@ -1,5 +1,7 @@
 """gr-audio's real sink and source, through PulseAudio and a circuit in another process."""
 
+import os
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -9,6 +11,12 @@ from support.live import RATIO, column, records, running, squared_sigmas, unflag
 from support.sound_loop import RATE
 
 COIL = "--channels", 4, "--use-channels", "3,2", "--front-end", f"series:{sound_loop.SERIES_OHMS}"
+# Like a card with packed 24-bit samples, hw:NAME has no format that gr-audio takes.
+ODD_FORMAT = """
+    pcm.hw { @args [ PCM ] @args.PCM.type string type lfloat slave { pcm $PCM format S32 } }
+    pcm.plughw { @args [ PCM ] @args.PCM.type string type plug
+                 slave.pcm { @func concat strings [ "hw:" $PCM ] } }
+"""
 
 
 def coil_impedance(frequency_hz):
@@ -72,6 +80,7 @@ def alsa(tmp_path, monkeypatch):
         pcm.tone {{ type file slave.pcm limited file /dev/null infile "{tmp_path}/tone.raw" }}
         pcm.mono {{ type multi slaves.a {{ pcm silence channels 1 }}
                     bindings.0 {{ slave a channel 0 }} }}
+        {ODD_FORMAT}
     """)
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
 
@@ -82,11 +91,22 @@ def test_a_substituted_rate_is_noticed_and_used(cli, alsa):
     assert records(result.stdout)[-1]["if_hz"] == pytest.approx(250, abs=0.1)
 
 
+def test_a_card_with_another_sample_format_is_opened_as_plughw(cli, sound_server):
+    with open(os.environ["ALSA_CONFIG_PATH"], "a") as configuration:
+        configuration.write(ODD_FORMAT)
+    band = "--from", "1k", "--to", "2k", "--points", 2
+    result = cli("sweep", "audio:hw:card", *band, *COIL, "--json")
+    assert "using audio:plughw:card" in result.stderr
+    expected = coil_impedance(np.array([1e3, 2e3]))
+    assert column(records(result.stdout), "z") == pytest.approx(expected, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["audio:nothing"], "arecord -L"),
         (["audio:mono"], "has 1 input(s)"),
+        (["audio:hw:mono"], "has 1 input(s)"),  # plughw would give it twice
         (["audio:tone", "--stimulus", "audio:nothing"], "cannot transmit on audio:nothing"),
         (["audio:silence", "--rate", "2k", "--stimulus", "audio:tone"], "a --rate that both have"),
         (["audio:silence", "--stimulus", "same", "--frequency", "30k"], "cannot be played"),

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from gnuradio import gr
 
+from reflectometer import Instrument, ReflectometerError
 from support.live import RATIO, column, records, running, unflagged
 from support.pluto import RHO, serving_pluto
 
@@ -17,7 +19,8 @@ def pluto():
 
 def test_a_sweep_retunes_both_oscillators_with_the_gain_held(cli, pluto):
     band = "--from", "144M", "--to", "146M", "--points", 3
-    result = cli("sweep", f"iio:{pluto.uri}", *band, *RATIO, "--rx-gain", "30,12", "--json")
+    spec = f"iio:{pluto.uri},iq_tracking=off"
+    result = cli("sweep", spec, *band, *RATIO, "--rx-gain", "30,12", "--json")
 
     points = records(result.stdout)  # gr-iio's O and U would spoil this.
     assert unflagged(points) == points
@@ -29,6 +32,14 @@ def test_a_sweep_retunes_both_oscillators_with_the_gain_held(cli, pluto):
         assert pluto.history(f"INPUT {name} gain_control_mode") == ["manual"]
         assert float(pluto.history(f"INPUT {name} hardwaregain")[-1]) == gain
     assert list(map(float, pluto.history("OUTPUT voltage0 hardwaregain"))) == [-30, -89.75]
+    assert pluto.history("INPUT voltage2 quadrature_tracking_en")[-1] == "0"
+
+
+@pytest.mark.parametrize("version", ["3.10.1.1", "v3.10.3.0-12-gabc"])
+def test_a_gr_iio_that_garbles_the_second_receiver_is_refused(pluto, monkeypatch, version):
+    monkeypatch.setattr(gr, "version", lambda: version)
+    with pytest.raises(ReflectometerError, match=r"install 3\.10\.4 or later"):
+        Instrument(f"iio:{pluto.uri}")
 
 
 def test_measure_transmits_only_when_asked(cli, pluto):

@@ -31,7 +31,8 @@ class StandIn:
     def __init__(self, binding, arguments, board):
         assert_bound(binding, "__init__", arguments)
         self.binding, self.arguments, self.board = binding, arguments, board
-        self.calls = []
+        self.calls, self.command_time = [], None
+        self.nco_hz, self.tuned_at = {}, {}  # by channel
         null = blocks.null_source if binding.__name__ == "usrp_source" else blocks.null_sink
         self.to_basic_block = null(gr.sizeof_gr_complex).to_basic_block
 
@@ -39,19 +40,37 @@ class StandIn:
         def call(*arguments):
             assert_bound(self.binding, name, arguments)
             self.calls.append((name, *arguments))
-            return self.answer(name)
+            return self.answer(name, *arguments)
 
         return call
 
     def history(self, name):
         return [tuple(arguments) for called, *arguments in self.calls if called == name]
 
-    def answer(self, name):
+    def tunings(self):
+        return [(request.target_freq, port) for request, port in self.history("set_center_freq")]
+
+    def answer(self, name, *arguments):
         match name:
+            case "set_center_freq":
+                request, port = arguments
+                manual = request.dsp_freq_policy == uhd.tune_request.POLICY_MANUAL
+                self.nco_hz[port] = (
+                    request.dsp_freq if manual else 0.6
+                )  # the synthesiser's remainder
+                self.tuned_at[port] = self.command_time
+            case "set_command_time":
+                self.command_time = arguments[0].get_real_secs()
+            case "clear_command_time":
+                self.command_time = None
+            case "get_time_now":
+                return uhd.time_spec(5.0)
+            case "get_antenna":
+                return [("RX2",), *self.history("set_antenna")][-1][0]
             case "get_samp_rate":
                 return 32e6 / round(32e6 / self.history("set_samp_rate")[-1][0])
             case "get_center_freq":
-                return min(self.history("set_center_freq")[-1][0], 5e9)
+                return min(self.tunings()[-1][0], 5e9)
             case "get_gain":
                 return round(self.history("set_gain")[-1][0])
             case "get_freq_range":
@@ -59,9 +78,11 @@ class StandIn:
             case "get_gain_range":
                 return uhd.meta_range(0, 76, 1)
             case "get_usrp_info":
-                return {"mboard_id": self.board}
+                board, _, daughterboard = self.board.partition(" ")
+                return {"mboard_id": board, "rx_subdev_name": daughterboard or "FE-RX2"}
             case "set_rx_agc" if self.board != "B210":
                 raise RuntimeError("NotImplementedError: set_rx_agc() is not supported")
+        return None
 
 
 @pytest.fixture
@@ -98,7 +119,7 @@ def test_both_receivers_get_a_manual_gain_and_one_clock(usrp):
     assert rig.setup["receiver_gain"] == [30, 10]
 
 
-@pytest.mark.parametrize(("board", "transmitters"), [("B210", [0, 1]), ("X310", [0])])
+@pytest.mark.parametrize(("board", "transmitters"), [("B210", [0, 1]), ("X310 UBX RX", [0])])
 def test_a_b210_gets_the_second_transmitter_that_it_insists_on(usrp, board, transmitters):
     _, _, sink = usrp(board=board)
     assert sink.arguments[1].channels == transmitters
@@ -112,11 +133,40 @@ def test_channels_and_antennas_can_be_chosen(usrp):
     assert sink.history("set_antenna")[0] == ("TX/RX", 0)
 
 
+def test_the_model_and_the_antennas_are_read_from_the_device(usrp):
+    setup = usrp("uhd:serial=31AB,tx_antenna=TX/RX")[0].setup
+    assert (setup["device"], setup["rx_antenna"], setup["tx_antenna"]) == ("B210", "RX2", "TX/RX")
+
+
+def test_iq_tracking_can_be_turned_off(usrp):
+    _, source, _ = usrp("uhd:type=b200,iq_tracking=off")
+    assert source.history("set_auto_iq_balance") == [(False, 0), (False, 1)]
+
+
+def test_a_b210_is_tuned_with_its_ncos_at_zero(usrp):
+    rig, source, sink = usrp()
+    rig.tune(435e6)
+    assert source.nco_hz == sink.nco_hz == {0: 0, 1: 0}
+
+
+def test_receivers_with_a_synthesiser_each_are_tuned_on_one_tick(usrp):
+    rig, source, _ = usrp(board="X310 UBX RX")
+    rig.tune(435e6)
+    assert source.tuned_at[0] == source.tuned_at[1] > 5
+    assert source.command_time is None
+    assert all(source.nco_hz.values())  # Their synthesisers have coarse steps.
+
+
+def test_a_daughterboard_that_cannot_repeat_its_phase_is_warned_of(usrp):
+    with pytest.warns(ReflectometerWarning, match="X310 CBX RX may change at each retune"):
+        usrp(board="X310 CBX RX")
+
+
 def test_a_retune_reaches_every_channel_of_both_directions(usrp):
     rig, source, sink = usrp()
     rig.tune(144e6)
     everywhere = [(144e6, 0), (144e6, 1)]
-    assert source.history("set_center_freq") == sink.history("set_center_freq") == everywhere
+    assert source.tunings() == sink.tunings() == everywhere
 
 
 def test_a_frequency_that_was_not_reached_is_an_error(usrp):

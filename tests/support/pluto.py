@@ -22,6 +22,7 @@ def _attributes():
     oscillator = {"frequency": "2400000000", "frequency_available": "[70000000 1 6000000000]"}
     channels = {
         ("phy", "INPUT", "out"): {"voltage_filter_fir_en": "0"},
+        ("phy", "INPUT", "voltage2"): {"quadrature_tracking_en": "1"},
         ("phy", "", ""): {
             "filter_fir_config": "",
             "tx_path_rates": "BBPLL:983040000 DAC:96000000 T2:0 T1:0 TF:0 TXSAMP:3000000",
@@ -37,7 +38,9 @@ def _attributes():
 def _description(attributes, receivers):
     def control(direction, channel):
         name = {"altvoltage0": "_RX_LO", "altvoltage1": "_TX_LO"}.get(channel, "")
-        prefix = f"{direction[:-3].lower()}_{channel}{name}"
+        prefix = f"{direction[:-3].lower()}_{channel}{name}".replace(
+            "voltage2", "voltage"
+        )  # 2: shared
         keys = [key for *at, key in attributes if at == ["phy", direction, channel]]
         inner = "".join(f'<attribute name="{key}" filename="{prefix}_{key}"/>' for key in keys)
         return f'<channel id="{channel}" type="{direction.lower()}">{inner}</channel>'
@@ -54,6 +57,8 @@ def _description(attributes, receivers):
     phy += "".join(f'<attribute name="{key}"/>' for *_, channel, key in attributes if not channel)
     return f"""<?xml version="1.0"?><!DOCTYPE context [
         <!ELEMENT context ANY><!ELEMENT device ANY><!ELEMENT channel ANY>
+        <!ELEMENT context-attribute ANY>
+        <!ATTLIST context-attribute name CDATA #IMPLIED value CDATA #IMPLIED>
         <!ELEMENT attribute ANY><!ELEMENT debug-attribute ANY><!ELEMENT scan-element ANY>
         <!ATTLIST context name CDATA #IMPLIED description CDATA #IMPLIED>
         <!ATTLIST device id CDATA #IMPLIED name CDATA #IMPLIED>
@@ -62,6 +67,7 @@ def _description(attributes, receivers):
         <!ATTLIST debug-attribute name CDATA #IMPLIED>
         <!ATTLIST scan-element index CDATA #IMPLIED format CDATA #IMPLIED>
         ]><context name="local" description="test">
+        <context-attribute name="hw_model" value="PlutoSDR Rev.C"/>
         <device id="phy" name="ad9361-phy">{phy}</device>
         <device id="adc" name="cf-ad9361-lpc">{streams("input", 12)}</device>
         <device id="dac" name="cf-ad9361-dds-core-lpc">{streams("output", 16)}</device>

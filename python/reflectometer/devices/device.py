@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import format_quantity
+from reflectometer.devices.quirks import Quirks
 
 Range = tuple[float, float]
 
@@ -25,6 +26,8 @@ class Device:
     width: int  # the block's ports, all of which must be connected
     ports: Sequence[int]  # those of the channels that were asked for
     sample_rate: float  # what the device really runs at
+    model = ""  # what the device says it is, with no serial number
+    antennas: Sequence[str] = ()  # the connector of each of `ports`, where there is a choice
 
     def __init__(self, address: str, channels: Sequence[int], rate: float, transmit: bool) -> None:
         self.name = f"{self.kind}:{address}"
@@ -42,7 +45,8 @@ class Device:
         """Open at least this many channels, where their number makes a difference."""
 
     def close(self) -> None:
-        """Leave the device silent."""
+        """Leave the device silent, and let go of it."""
+        self.block = None
 
     @contextmanager
     def explained(self, action: str, advice: str = "") -> Iterator[None]:
@@ -67,10 +71,16 @@ class Radio(Device):
 
     lo_ranges: Sequence[Range]  # empty if the driver does not say
     gain_range: Range
-    pairs_channels = False  # A B210 refuses to run two receivers with one transmitter.
+    quirks = Quirks()
+    lo_hz: float | None = None  # None until it has been tuned
 
-    def _set_lo(self, lo_hz: float, port: int) -> float:
-        """Tune, and return the frequency that was reached."""
+    @property
+    def compares_channels(self) -> bool:
+        """Whether the phase between its channels matters."""
+        return not self.transmit and len(self.ports) > 1
+
+    def _set_lo(self, lo_hz: float) -> list[float]:
+        """Tune all channels, and return the frequencies that they reached."""
         raise NotImplementedError
 
     def _set_gain(self, gain_db: float, port: int) -> float:
@@ -81,17 +91,23 @@ class Radio(Device):
         if self.lo_ranges and not any(low <= lo_hz <= high for low, high in self.lo_ranges):
             bands = " and ".join(f"{_hz(low)} to {_hz(high)}" for low, high in self.lo_ranges)
             raise ReflectometerError(f"{self.name} cannot tune to {_hz(lo_hz)}: it covers {bands}")
+        if self.compares_channels and lo_hz < (lowest := self.quirks.lowest_coherent_lo_hz):
+            raise ReflectometerError(
+                f"{self.name} cannot measure with its LO at {_hz(lo_hz)}: below {_hz(lowest)} "
+                f"the receivers of a {self.model} lose the phase between them"
+            )
 
     def tune(self, lo_hz: float) -> None:
         self.check_lo(lo_hz)
-        for port in self.ports:
-            with self.explained("tune"):
-                reached = self._set_lo(lo_hz, port)
+        with self.explained("tune"):
+            frequencies = self._set_lo(lo_hz)
+        for reached in frequencies:
             if not math.isclose(reached, lo_hz, rel_tol=1e-6, abs_tol=10):  # a synthesiser's step
                 raise ReflectometerError(
                     f"{self.name} tuned to {_hz(reached)} when asked for {_hz(lo_hz)}: "
                     "choose frequencies that it covers"
                 )
+        self.lo_hz = lo_hz
 
     def set_gains(self, gains_db: Sequence[float] = ()) -> list[float]:
         """Set one gain for all channels, or one each, or a modest default. Return those reached."""
@@ -112,27 +128,47 @@ class Radio(Device):
         with self.explained("set the gain of"):
             return [self._set_gain(*pair) for pair in zip(wanted, self.ports, strict=True)]
 
-    def try_streaming(self) -> None:
-        """Start and stop once. Inside a flowgraph, a stream that cannot start is a hang."""
+    @contextmanager
+    def streaming(self) -> Iterator[None]:
+        """Run the stream on trial. Inside a flowgraph, a stream that cannot start is a hang."""
         with self.explained("stream with", "Is another program using it, or the rate too high?"):
             self.block.start()
-            self.block.stop()
+            try:
+                yield
+            finally:
+                self.block.stop()
 
     def close(self) -> None:
         if self.transmit:  # Without samples, the LO still leaks out.
             self.set_gains([self.gain_range[0]])
+        super().close()
 
 
-def split_antenna(address: str, transmit: bool) -> tuple[str, str | None]:
-    """Take our `rx_antenna` and `tx_antenna` out of a driver's `key=value,...` arguments."""
-    rest, antennas = [], {}
+class Options(NamedTuple):
+    """An address, as it applies to one direction. None leaves the driver's default."""
+
+    arguments: str  # the driver's own
+    antenna: str | None
+    iq_tracking: bool | None
+
+
+def split_options(address: str, transmit: bool) -> Options:
+    """Take our own keys out of a driver's `key=value,...` arguments."""
+    rest, ours = [], {}
     for argument in address.split(","):
         key, _, value = (part.strip() for part in argument.partition("="))
-        if key in ("rx_antenna", "tx_antenna"):
-            antennas[key] = value
+        if key in ("rx_antenna", "tx_antenna", "iq_tracking"):
+            ours[key] = value
         else:
             rest.append(argument)
-    return ",".join(rest), antennas.get("tx_antenna" if transmit else "rx_antenna")
+    tracking = ours.get("iq_tracking")
+    if tracking not in (None, "on", "off"):
+        raise ReflectometerError(f"iq_tracking must be on or off, not {tracking!r}")
+    return Options(
+        ",".join(rest),
+        ours.get("tx_antenna" if transmit else "rx_antenna"),
+        None if transmit or tracking is None else tracking == "on",
+    )
 
 
 def _hz(value: float) -> str:

@@ -35,16 +35,18 @@ def stream(
         target = (sink, receiver.ports.index(port)) if used else blocks.null_sink(sample.itemsize)
         flowgraph.connect((receiver.block, port), target)
     for transmitter in transmitters:
-        ours.append(_Sending(client, sample, buffer, tune))
-        flowgraph.connect(ours[-1], (transmitter.block, 0))
-        for port in range(1, transmitter.width):
-            flowgraph.connect(blocks.null_source(sample.itemsize), (transmitter.block, port))
+        drops = isinstance(transmitter, Radio) and transmitter.quirks.drops_late_samples
+        catch_up = transmitter.sample_rate if drops else 0
+        ours.append(_Sending(client, [sample] * transmitter.width, buffer, tune, catch_up))
+        for port in range(transmitter.width):
+            flowgraph.connect((ours[-1], port), (transmitter.block, port))
     flowgraph.start()
     try:
         _watch(client, sink, ours, receiver.name)
     finally:
         flowgraph.stop()
         gr.top_block_wait_unlocked(flowgraph._impl)
+        del flowgraph  # A failure's traceback would keep it, and with it the device open.
 
 
 def _watch(client: Client, sink: "_Receiving", ours: Sequence[Block], name: str) -> None:
@@ -85,18 +87,48 @@ class _Receiving(Block):
 
 
 class _Sending(Block):
+    """The stimulus on the first output, and zeros in step with it on any others.
+
+    gr-soapy's sink takes from every input as much as the first one has, and hangs if one has less.
+
+    Each second that a retune takes is followed by `catch_up` samples of extra silence. A
+    transmitter that keeps to time stamps drops as many, and they must not be the next point's.
+    """
+
     def __init__(
-        self, client: Client, sample: np.dtype, buffer: int, tune: Callable[[float], None]
+        self,
+        client: Client,
+        signature: list[np.dtype],
+        buffer: int,
+        tune: Callable[[float], None],
+        catch_up: float,
     ) -> None:
-        super().__init__("Stimulus", [], [sample])
+        super().__init__("Stimulus", [], signature)
         self._transmit, self._tune = client.transmit, tune
+        self._catch_up, self._waiting = catch_up, np.zeros(0, signature[0])
         small = buffer <= _USUAL_BUFFER
-        (self.set_max_output_buffer if small else self.set_min_output_buffer)(0, buffer)
+        for port in range(len(signature)):
+            (self.set_max_output_buffer if small else self.set_min_output_buffer)(port, buffer)
 
     def close(self) -> None:
         del self._transmit, self._tune
 
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        for _, lo_hz in self._transmit(outputs[0]):
-            self._tune(lo_hz)
-        return len(outputs[0])
+        output, *unused = outputs
+        for zeros in unused:
+            zeros[:] = 0
+        if not len(self._waiting):
+            silences = [(at, self._retune(lo_hz)) for at, lo_hz in self._transmit(output)]
+            if not (silences and self._catch_up):
+                return len(output)
+            places, lengths = zip(*silences, strict=True)
+            self._waiting = np.insert(output, np.repeat(places, lengths), 0)
+        ready, self._waiting = np.split(self._waiting, [len(output)])
+        output[: len(ready)] = ready
+        return len(ready)
+
+    def _retune(self, lo_hz: float) -> int:
+        """Return the samples of silence that make up for it."""
+        began = time.monotonic()
+        self._tune(lo_hz)
+        return round((time.monotonic() - began) * self._catch_up)

@@ -4,7 +4,7 @@ import atexit
 import ctypes
 import math
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
 
@@ -38,14 +38,16 @@ class Hardware(Source):
         self.complex_input = self.mixes = issubclass(driver, Radio)
         self._setup: Setup = {"inputs": inputs}
         self._devices: list[Device] = []  # the receiver, then the transmitter
+        self._first_lo_hz: float | None = None  # of the sweep that is planned
         _send_printf_to_stderr()
         atexit.register(self.close)
         try:
             self._open_receiver(inputs, settings, settings.rate or driver.default_rate)
             if stimulus is not None:
                 self._open_transmitter(stimulus, settings.tx_gain)
-            for radio in self._radios():
-                radio.try_streaming()
+            with ExitStack() as trial:  # Some radios run either direction, but not both.
+                for radio in self._radios():
+                    trial.enter_context(radio.streaming())
         except BaseException:
             self.close()
             raise
@@ -63,6 +65,7 @@ class Hardware(Source):
         for radio in self._radios():
             radio.check_lo(lowest_lo_hz)
             radio.check_lo(highest_lo_hz)
+        self._first_lo_hz = lowest_lo_hz
 
     def tune(self, lo_hz: float) -> None:
         for radio in self._radios():
@@ -91,6 +94,9 @@ class Hardware(Source):
     def run(self, client: Client, start: int = 0) -> None:
         from reflectometer.devices.flowgraph import stream  # Only now is GNU Radio needed.
 
+        for radio in self._radios():
+            if radio.quirks.calibrates_at_start and self._first_lo_hz and radio.lo_hz is None:
+                radio.tune(self._first_lo_hz)
         stream(self._devices, client, self.buffer, self.tune)
 
     def close(self) -> None:
@@ -106,8 +112,15 @@ class Hardware(Source):
         self._devices.append(_driver(spec)(spec.partition(":")[2], channels, rate, transmit))
         return self._devices[-1]
 
+    def _describe(self, device: Device) -> None:
+        if device.model and not device.transmit:
+            self._setup["device"] = device.model
+        if antennas := ", ".join(dict.fromkeys(filter(None, device.antennas))):
+            self._setup["tx_antenna" if device.transmit else "rx_antenna"] = antennas
+
     def _open_receiver(self, inputs: list[int], settings: SourceSettings, rate: float) -> None:
         receiver = self._open(self.name, inputs, rate, transmit=False)
+        self._describe(receiver)
         if isinstance(receiver, Radio):
             self._setup["receiver_gain"] = receiver.set_gains(settings.rx_gain)
         else:  # Sound servers mix channels together unless all of them are opened.
@@ -118,7 +131,8 @@ class Hardware(Source):
 
     def _open_transmitter(self, spec: str, gain_db: float | None) -> None:
         receiver = self._devices[0]
-        paired = isinstance(receiver, Radio) and receiver.pairs_channels and receiver.width == 2
+        pairs = isinstance(receiver, Radio) and receiver.quirks.pairs_channels
+        paired = pairs and receiver.width == 2
         channels = [0, 1] if paired and spec.startswith(receiver.kind) else [0]
         transmitter = self._open(spec, channels, self.sample_rate, transmit=True)
         if not _same_rate(transmitter.sample_rate, self.sample_rate):
@@ -126,6 +140,7 @@ class Hardware(Source):
                 f"{spec} transmits at {_rate(transmitter.sample_rate)}, but {receiver.name} runs "
                 f"at {_rate(self.sample_rate)}: choose a --rate that both have"
             )
+        self._describe(transmitter)
         if isinstance(transmitter, Radio):
             transmitter.set_gains([] if gain_db is None else [gain_db])
 

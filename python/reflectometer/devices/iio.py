@@ -1,13 +1,15 @@
 """The ADALM-Pluto and other AD936x boards, through gr-iio's FMComms2 blocks."""
 
 import ctypes
+import re
 from collections.abc import Sequence
 
-from gnuradio import iio
+from gnuradio import gr, iio
 
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.devices import libiio
-from reflectometer.devices.device import Radio
+from reflectometer.devices.device import Radio, split_options
+from reflectometer.devices.quirks import IIO_TWO_RECEIVERS_SINCE
 
 _BUFFER = 32768  # samples
 _RATES = (520_834, 61_440_000)
@@ -17,10 +19,21 @@ _TRANSMIT_GAINS = (-89.75, 0.0)  # an attenuator
 
 class Ad936x(Radio):
     kind = "iio"
-    advice = "`iio_info -s` lists the devices; write one like iio:usb:1.4.5 or iio:ip:ADDRESS"
+    advice = (
+        "`reflectometer devices` or `iio_info -s` lists the devices; write one like "
+        "iio:usb:1.4.5 or iio:ip:ADDRESS"
+    )
 
     def _open(self, address: str, channels: Sequence[int], rate: float) -> None:
-        able = libiio.abilities(address)
+        uri, antenna, iq_tracking = split_options(address, self.transmit)
+        if antenna:
+            raise ReflectometerError(
+                f"gr-iio cannot choose an antenna: leave it out of {self.name}"
+            )
+        if not self.transmit and self.width > 1:
+            _check_version()
+        able = libiio.abilities(uri)
+        self.model = able.model
         if self.width > able.receivers:
             raise ReflectometerError(
                 f"{self.name} has {able.receivers} receiver(s), numbered from 0, and {self.width} "
@@ -31,19 +44,20 @@ class Ad936x(Radio):
         self.gain_range = _TRANSMIT_GAINS if self.transmit else _RECEIVE_GAINS
         enabled = [True, True] * self.width  # I and Q of each channel
         if self.transmit:
-            self.block = iio.fmcomms2_sink_fc32(address, enabled, _BUFFER, False)
+            self.block = iio.fmcomms2_sink_fc32(uri, enabled, _BUFFER, False)
         else:
-            self.block = iio.fmcomms2_source_fc32(address, enabled, _BUFFER)
+            self.block = iio.fmcomms2_source_fc32(uri, enabled, _BUFFER)
         # Never destroyed: the destructor can wait for ever on a thread that has not seen a start.
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(self.block))
         self.block.set_len_tag_key("")
         self.block.set_samplerate(int(self.sample_rate))
         self.block.set_filter_params("Auto", "", 0.0, 0.0)
+        if iq_tracking is not None:
+            self.block.set_quadrature(iq_tracking)
 
-    def _set_lo(self, lo_hz: float, port: int) -> float:
-        if port == self.ports[0]:  # The channels share one LO.
-            self.block.set_frequency(round(lo_hz))
-        return lo_hz
+    def _set_lo(self, lo_hz: float) -> list[float]:
+        self.block.set_frequency(round(lo_hz))  # The channels share one LO.
+        return [lo_hz]
 
     def _set_gain(self, gain_db: float, port: int) -> float:
         if self.transmit:
@@ -52,3 +66,12 @@ class Ad936x(Radio):
         self.block.set_gain_mode(port, "manual")
         self.block.set_gain(port, round(gain_db))
         return float(round(gain_db))
+
+
+def _check_version() -> None:
+    version = tuple(map(int, re.findall(r"\d+", gr.version())[:3]))
+    if len(version) == 3 and version < IIO_TWO_RECEIVERS_SINCE:
+        raise ReflectometerError(
+            f"GNU Radio {gr.version()} gives wrong samples for an AD936x's second receiver: "
+            f"install {'.'.join(map(str, IIO_TWO_RECEIVERS_SINCE))} or later"
+        )
