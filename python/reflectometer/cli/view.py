@@ -16,7 +16,7 @@ from reflectometer.instrument.settings import Settings, Span
 
 
 @click.command()
-@click.argument("source", metavar="SOURCE-ENDPOINT-OR-FILE")
+@click.argument("source", metavar="[SOURCE-ENDPOINT-OR-FILE]", required=False)
 @options.span_options
 @options.frequency_option(
     "Start by holding this frequency. For a recording: where it was measured."
@@ -26,7 +26,7 @@ from reflectometer.instrument.settings import Settings, Span
 @click.option("--publish", metavar="ENDPOINT", help="Also publish a source's points on ZeroMQ.")
 @subscriber_options
 def view(
-    source: str,
+    source: str | None,
     span: Span,
     frequency: float | None,
     settings: Settings,
@@ -41,10 +41,14 @@ def view(
     On an endpoint, a server or a publisher:    view tcp://127.0.0.1:5557
     On a result or a recording it shows that:   view antenna.s1p
 
+    With none of them it offers the attached devices and the simulator.
     With --publish, --name and --key are the publisher's.
     """
     from reflectometer.clients import window  # Qt is slow to load, and `--help` needs none.
+    from reflectometer.gui.source_dialog import choose_source
 
+    if source is None and (source := choose_source()) is None:
+        return None
     if window.gives_points(source):
         if gains.given or publish:
             raise ReflectometerError(

@@ -81,7 +81,7 @@ def run_window(
     worker = threading.Thread(target=guarded, daemon=True)
     timer = QtCore.QTimer(interval=100, timeout=watch)  # It also lets Python see signals.
     try:
-        with _ending_on_error():
+        with ending_on_error():
             worker.start()
             timer.start()
             window.show()
@@ -98,7 +98,7 @@ def run_window(
 
 
 @contextmanager
-def _ending_on_error() -> Iterator[None]:
+def ending_on_error() -> Iterator[None]:
     """End Qt's loop at Ctrl-C or an exception, which Qt would ignore or abort on, and raise it."""
     problems: list[BaseException] = []
 
