@@ -1,6 +1,7 @@
 """gr-audio's real sink and source, through PulseAudio and a circuit in another process."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +14,8 @@ from support.sound_loop import RATE
 COIL = "--channels", 4, "--use-channels", "3,2", "--front-end", f"series:{sound_loop.SERIES_OHMS}"
 # Like a card with packed 24-bit samples, hw:NAME has no format that gr-audio takes.
 ODD_FORMAT = """
-    pcm.hw { @args [ PCM ] @args.PCM.type string type lfloat slave { pcm $PCM format S32 } }
+    pcm.hw { @args [ PCM ] @args.PCM.type string type lfloat
+             slave { pcm { type mmap_emul slave.pcm $PCM } format S32 } }
     pcm.plughw { @args [ PCM ] @args.PCM.type string type plug
                  slave.pcm { @func concat strings [ "hw:" $PCM ] } }
 """
@@ -92,7 +94,7 @@ def test_a_substituted_rate_is_noticed_and_used(cli, alsa):
 
 
 def test_a_card_with_another_sample_format_is_opened_as_plughw(cli, sound_server):
-    with open(os.environ["ALSA_CONFIG_PATH"], "a") as configuration:
+    with Path(os.environ["ALSA_CONFIG_PATH"]).open("a") as configuration:
         configuration.write(ODD_FORMAT)
     band = "--from", "1k", "--to", "2k", "--points", 2
     result = cli("sweep", "audio:hw:card", *band, *COIL, "--json")
