@@ -5,10 +5,10 @@ from concurrent.futures import Future
 import pytest
 from gnuradio import uhd
 
+from reflectometer.clients.source_dialog import SourceDialog
 from reflectometer.devices import finders, libiio, listing
 from reflectometer.devices.listing import Listed, Listing
 from reflectometer.gui.application import start_application
-from reflectometer.gui.source_dialog import SourceDialog
 from support.live import records
 from support.pluto import serving_pluto
 

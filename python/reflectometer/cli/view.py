@@ -45,7 +45,7 @@ def view(
     With --publish, --name and --key are the publisher's.
     """
     from reflectometer.clients import window  # Qt is slow to load, and `--help` needs none.
-    from reflectometer.gui.source_dialog import choose_source
+    from reflectometer.clients.source_dialog import choose_source
 
     if source is None and (source := choose_source()) is None:
         return None
