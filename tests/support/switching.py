@@ -59,7 +59,9 @@ class Switched:
         settings = SignalSettings(1, self.rate, if_hz, window, self.iq)
         demodulator = SwitchedDemodulator(Decoder(settings, self.pattern))
         parts = np.array_split(self.samples if samples is None else samples, chunks)
-        return join([b for part in parts for b in demodulator.process([part])] + demodulator.flush())
+        return join(
+            [b for part in parts for b in demodulator.process([part])] + demodulator.flush()
+        )
 
     def measure(self, samples=None, **options):
         """Return the points, with rho as channel 0 over channel 1."""

@@ -11,6 +11,7 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.setup import Setup
 from reflectometer.estimation.settings import CLIP_LEVEL
+from reflectometer.estimation.switching.pattern import Pattern
 from reflectometer.formats.recordings import Recording
 from reflectometer.sweeping.stimulus import usual_buffer
 from reflectometer.sweeping.tuning import RETUNE_TIME
@@ -32,6 +33,7 @@ class SourceSettings:
     rx_gain: tuple[float, ...] = ()
     tx_gain: float | None = None
     stimulus: str | None = None  # a device, or `none`; by default the source itself
+    switch: str | None = None
     real_time: bool = False  # for the simulator
 
 
@@ -62,12 +64,15 @@ class Client(Protocol):
 
 class Source:
     name: str
-    channels: int
+    channels: int  # receivers
+    pattern: Pattern | None = None  # of the switch before a single receiver
     sample_rate: float
     complex_input: bool
     live = False  # Samples come at their own pace, and cannot be kept waiting.
     mixes = False  # It has, or can have, a local oscillator (LO).
     transmits = False  # The stimulus is ours to play.
+    generates = False  # It has a generator that `steer` tunes.
+    two_clocks = False  # The stimulus comes from another radio, or from such a generator.
     retune_time: float | None = RETUNE_TIME  # None: a retune acts on the exact sample
     retunes_slowly = False
     if_hz: float | None = None  # where it likes the tone, if it mixes
@@ -79,10 +84,19 @@ class Source:
     seed: int | None = None  # for the markers of a source that repeats itself
 
     @property
+    def taps(self) -> int:
+        return self.pattern.channels if self.pattern else self.channels
+
+    @property
+    def seeks(self) -> bool:
+        """Whether a sweep must find each point by its tone, since markers would not get through."""
+        return (self.transmits or self.generates) and bool(self.pattern or self.two_clocks)
+
+    @property
     def setup(self) -> Setup:
         """Return what a calibration depends on."""
         return {
-            "channels": self.channels,
+            "channels": self.taps,
             "sample_rate": self.sample_rate,
             "complex_input": self.complex_input,
         }
@@ -101,6 +115,16 @@ class Source:
 
     def tune(self, lo_hz: float) -> None:
         """Move the receiver and the transmitter to one LO, and return when both are there."""
+
+    def steer(self, frequency_hz: float, lo_hz: float, error_hz: float) -> None:
+        """Tune the generator or the transmitter, and when it is there, the receiver.
+
+        `error_hz` is how much higher the receiver finds the tone than the two clocks say.
+        """
+        self.tune(lo_hz)
+
+    def mute(self) -> None:
+        """Turn the generator's output off until the next `steer`."""
 
     def settle_on(self, frequency_hz: float | None, if_hz: float | None) -> SteadyTone:
         """Get ready to measure at one frequency."""

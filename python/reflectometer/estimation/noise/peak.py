@@ -19,7 +19,9 @@ def find_peak(
 
     Its power may lie in sidebands up to `spread` away, whose centre is then what is found.
     """
-    samples = np.nan_to_num(np.array([channel[-_LONGEST:] for channel in channels]), posinf=0, neginf=0)
+    samples = np.nan_to_num(
+        np.array([channel[-_LONGEST:] for channel in channels]), posinf=0, neginf=0
+    )
     length, real = samples.shape[1], not np.iscomplexobj(samples)
     taper = np.hanning(length).astype(np.float32)
     samples = (samples - (samples @ taper / taper.sum())[:, None]) * (taper / taper.sum())

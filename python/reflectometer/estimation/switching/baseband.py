@@ -29,7 +29,9 @@ class Baseband:
         lag = int(np.ceil(self.overlap))
         self._turns = self.bins[lag:] * self.bins[:-lag].conj()
         self._lag = lag * self.step
-        steps = power(self.bins[lag:] - self.bins[:-lag] * np.exp(2j * np.pi * self.offset * self._lag))
+        steps = power(
+            self.bins[lag:] - self.bins[:-lag] * np.exp(2j * np.pi * self.offset * self._lag)
+        )
         # Edges are few, so they hardly move a low quantile. This is for one sample.
         self.variance = np.quantile(steps, 0.3) / -np.log(0.7) / 2 * self._span + 1e-30
 
@@ -59,5 +61,7 @@ class Baseband:
             return mean
         # Least squares for a real tone: its image's mean over the stretch is known.
         turn = 2 * np.pi * self.frequency
-        image = np.exp(-1j * turn * (starts + stops - 1)) * np.sin(turn * count) / np.sin(turn) / count
+        image = (
+            np.exp(-1j * turn * (starts + stops - 1)) * np.sin(turn * count) / np.sin(turn) / count
+        )
         return 2 * (mean - image * mean.conj()) / np.maximum(1 - power(image), 1e-6)

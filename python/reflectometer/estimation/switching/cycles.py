@@ -74,27 +74,38 @@ def _unsettled(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> tup
     length = np.median(stops - starts)
 
     def take(first: np.ndarray, count: int) -> np.ndarray:
-        return bins[np.clip(np.rint(first)[:, None] + np.arange(count), 0, len(bins) - 1).astype(int)]
+        return bins[
+            np.clip(np.rint(first)[:, None] + np.arange(count), 0, len(bins) - 1).astype(int)
+        ]
 
     def last_unsettled(values: np.ndarray, middle: np.ndarray) -> int:
         """Take (C, bins) from the edge inwards. Longer blocks show a fainter tail."""
         # Each cycle has its own phase, unless the slot holds nothing to tell it by.
         loud = power(middle).mean() > _SETTLED * baseband.variance / (baseband.step * length)
-        rest = (values - middle[:, None]) * np.exp(-1j * np.angle(middle if loud else values[:, 0]))[:, None]
+        rest = (values - middle[:, None]) * np.exp(
+            -1j * np.angle(middle if loud else values[:, 0])
+        )[:, None]
         last, noise = 0, baseband.variance / baseband.step / len(values)
         for block in 2 ** np.arange(max(int(np.log2(values.shape[1])) - 1, 1)):
-            means = rest[:, : rest.shape[1] // block * block].reshape(len(rest), -1, block).mean(axis=2)
+            means = (
+                rest[:, : rest.shape[1] // block * block].reshape(len(rest), -1, block).mean(axis=2)
+            )
             scatter = np.var(means, axis=0) / max(len(means) - 1, 1) if len(means) > 3 else 0
             # Phase noise and drift reach further than white noise says, and a rare mishap is left
             # to the test for outliers.
-            limit = _SETTLED * np.maximum(noise * 1.5 / max(block, baseband.overlap), np.median(scatter))
+            limit = _SETTLED * np.maximum(
+                noise * 1.5 / max(block, baseband.overlap), np.median(scatter)
+            )
             stray = power(means.mean(axis=0)) > limit
             stray &= np.logical_and.accumulate(stray | np.append(stray[1:], False))
             last = max(last, block * (1 + np.flatnonzero(stray).max(initial=-1)))
         return last
 
     head, tail = max(int(_MOST_SETTLING * length), 1), max(int(_MOST_EARLY * length), 1)
-    middle = take(stops - tail - max(int(length) - head - tail, 1), max(int(length) - head - tail, 1) + tail // 2).mean(axis=1)
+    middle = take(
+        stops - tail - max(int(length) - head - tail, 1),
+        max(int(length) - head - tail, 1) + tail // 2,
+    ).mean(axis=1)
     late = last_unsettled(take(starts, head), middle)
     early = last_unsettled(take(stops - tail, tail)[:, ::-1], middle)
     # What is left of a decay beyond the last bin that shows it still adds up.
@@ -106,14 +117,23 @@ def _offset(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> tuple[
     if not len(starts):
         return 0.0, 0.0
     middles = (starts + stops) / 2
-    (first, then, count), (second, now, _) = map(baseband.phasors, (starts, middles), (middles, stops))
+    (first, then, count), (second, now, _) = map(
+        baseband.phasors, (starts, middles), (middles, stops)
+    )
     turns = np.angle(second * first.conj()) / (2 * np.pi * np.maximum(now - then, 1))
-    noise = np.sqrt(baseband.variance / count[0] / (power(first[0]) + 1e-30)) / (2 * np.pi * count[0])
+    noise = np.sqrt(baseband.variance / count[0] / (power(first[0]) + 1e-30)) / (
+        2 * np.pi * count[0]
+    )
     return float(np.median(turns)), float(np.hypot(noise, turns[0] / 10))
 
 
 def _referred(
-    u: np.ndarray, time: np.ndarray, white: np.ndarray, reference: int, known: np.ndarray, offset: float
+    u: np.ndarray,
+    time: np.ndarray,
+    white: np.ndarray,
+    reference: int,
+    known: np.ndarray,
+    offset: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Divide each slot by the reference, as interpolated between the slots before and after it.
 
@@ -127,7 +147,9 @@ def _referred(
     middles, half = when[:-1] + gaps / 2, len(gaps) // 2
     drift = 0.0
     if half > 1:
-        drift = np.median((rates[half:][:half] - rates[:half]) / (middles[half:][:half] - middles[:half]))
+        drift = np.median(
+            (rates[half:][:half] - rates[:half]) / (middles[half:][:half] - middles[:half])
+        )
     offset = float(np.median(rates - drift * (middles - when.mean())))
     # Lost samples show as a jump of the phase, even if the edges keep their places.
     jumps = 2 * np.pi * gaps * np.abs(rates - offset - drift * (middles - when.mean()))

@@ -26,7 +26,9 @@ class Decoder:
                 "choose one"
             )
         if pattern.symmetric and pattern.start is None:
-            warn("the switch's slots are alike, so the first in the recording is taken for channel 0")
+            warn(
+                "the switch's slots are alike, so the first in the recording is taken for channel 0"
+            )
         self.settings, self.pattern = settings, pattern
         self._period = pattern.period * settings.sample_rate
         self._shortest = min(pattern.durations) * settings.sample_rate
@@ -56,7 +58,9 @@ class Decoder:
         places, clean = edges.follow(rhythm)
         taps = np.flatnonzero(~np.array(self.pattern.off))
         stated = self._given == baseband.frequency
-        cycles, valid = read_slots(baseband, places[:, taps], places[:, taps + 1], clean[:, taps], stated)
+        cycles, valid = read_slots(
+            baseband, places[:, taps], places[:, taps + 1], clean[:, taps], stated
+        )
         if not candidates:  # Slots that read alike may differ by what noise hides.
             cycles.shared += (cycles.white > 0) * _UNSEEN * edges.noise / 8
         self._latest = float(cycles.frequency[0])
@@ -66,9 +70,16 @@ class Decoder:
         clipped = np.zeros(len(cycles), bool)
         for row, cycle in enumerate(np.split(samples, bounds[1:])):
             if len(cycle):
-                mark_clipped(np.nan_to_num(cycle)[None], self.settings.clip_level, clipped[row : row + 1])
+                mark_clipped(
+                    np.nan_to_num(cycle)[None], self.settings.clip_level, clipped[row : row + 1]
+                )
         cycles.flags = np.select(
-            [~np.logical_and.reduceat(finite, bounds), clipped, faint, ~(valid & clean.all(axis=1))],
+            [
+                ~np.logical_and.reduceat(finite, bounds),
+                clipped,
+                faint,
+                ~(valid & clean.all(axis=1)),
+            ],
             [Flag.NON_FINITE, Flag.CLIPPED, Flag.NO_SIGNAL, Flag.GLITCH],
         ).astype(np.uint32)
         return cycles[places[:, 0] > -0.3 * np.diff(places[:, :2])[:, 0]]
@@ -81,7 +92,9 @@ class Decoder:
             return Baseband(samples, given, self._shortest)
         frequency = self._latest
         if frequency is None:
-            peak = find_peak([samples], given, 0.5 if given is None else _REACH * abs(given), spread)
+            peak = find_peak(
+                [samples], given, 0.5 if given is None else _REACH * abs(given), spread
+            )
             if peak is None:
                 return None
             frequency = given if given and abs(peak[0] - given) < spread else peak[0]
@@ -97,30 +110,43 @@ class Decoder:
             return self._mixed_down(samples)
         return baseband
 
-    def _choose(self, candidates: list[Rhythm], edges: Edges, step: int, first: int) -> Rhythm | None:
+    def _choose(
+        self, candidates: list[Rhythm], edges: Edges, step: int, first: int
+    ) -> Rhythm | None:
         """Where the edges do not name the slots, only the rhythm from before can."""
-        before = self._rhythm and Rhythm((self._rhythm.start - first) / step, self._rhythm.period / step)
+        before = self._rhythm and Rhythm(
+            (self._rhythm.start - first) / step, self._rhythm.period / step
+        )
         if not candidates:
             return before or (Rhythm(0, self._period / step) if self._seen_switching else None)
         if len(candidates) > 1 and before is not None:
             candidates = [
                 rhythm
                 for rhythm in candidates
-                if np.abs(rhythm.edges(self.pattern, len(edges.strength))[:, 0] - before.start).min() < 2 * edges.slack
+                if np.abs(
+                    rhythm.edges(self.pattern, len(edges.strength))[:, 0] - before.start
+                ).min()
+                < 2 * edges.slack
             ]
         elif len(candidates) > 1 and self.pattern.symmetric and not self._seen_switching:
-            candidates = [min(candidates, key=lambda rhythm: (rhythm.start + edges.slack) % rhythm.period)]
+            candidates = [
+                min(candidates, key=lambda rhythm: (rhythm.start + edges.slack) % rhythm.period)
+            ]
         if len(candidates) != 1:
             self._rhythm = None
             return None
         (rhythm,) = candidates
         # The next block begins three or four cycles before this one's end.
         cycles = max((len(edges.strength) - rhythm.start) // rhythm.period - 2, 0)
-        self._rhythm = Rhythm((rhythm.start + cycles * rhythm.period) * step + first, rhythm.period * step)
+        self._rhythm = Rhythm(
+            (rhythm.start + cycles * rhythm.period) * step + first, rhythm.period * step
+        )
         self._seen_switching = True
         return rhythm
 
     def _nothing(self, length: int, first_sample: int, flag: Flag) -> Cycles:
         start = first_sample + np.arange(0, max(length - self._period, 1), self._period)
         blank = np.full((len(start), self.pattern.channels), np.nan)
-        return Cycles(start, blank + 0j, blank, blank, np.full(len(start), flag, np.uint32), blank[:, 0])
+        return Cycles(
+            start, blank + 0j, blank, blank, np.full(len(start), flag, np.uint32), blank[:, 0]
+        )

@@ -49,7 +49,11 @@ class SwitchedDemodulator:
             held, step = np.concatenate(self._held), round(_BLOCK_CYCLES * self._period)
             batches += self._decode(held[: self._block], last=False)
             self._tail = held[:step]
-            self._held, self._start, self._fresh = [held[step:]], self._start + step, len(held) - self._block
+            self._held, self._start, self._fresh = (
+                [held[step:]],
+                self._start + step,
+                len(held) - self._block,
+            )
         return batches
 
     def flush(self) -> list[Phasors]:
@@ -77,7 +81,9 @@ class SwitchedDemodulator:
         count = min(self._count, len(cycles)) if last and not self._used else self._count
         windows = []
         while count and self._used + count <= len(cycles):
-            pool = cycles[max(min(self._used, len(cycles) - _POOL), 0) : self._used + max(count, _POOL)]
+            pool = cycles[
+                max(min(self._used, len(cycles) - _POOL), 0) : self._used + max(count, _POOL)
+            ]
             window = cycles[self._used : self._used + count]
             windows.append(combine(window, pool, self.settings.sample_rate))
             self._used += count

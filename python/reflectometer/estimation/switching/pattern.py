@@ -35,12 +35,17 @@ class Pattern:
                 start = parse_quantity(time, "s")
             else:
                 slots.append((parse_quantity(time, "s"), kind == "off"))
-        if not 2 <= sum(not off for _, off in slots) <= MOST_SLOTS or len(slots) > 2 * MOST_SLOTS + 1:
+        if (
+            not 2 <= sum(not off for _, off in slots) <= MOST_SLOTS
+            or len(slots) > 2 * MOST_SLOTS + 1
+        ):
             raise ReflectometerError(
                 f"a switch has 2 to {MOST_SLOTS} slots that are not off, as in free:3ms,7ms"
             )
         if not all(0 < time <= _LONGEST_S for time, _ in slots):
-            raise ReflectometerError(f"a slot lasts up to {_LONGEST_S:g} s: give its unit, as in 3ms")
+            raise ReflectometerError(
+                f"a slot lasts up to {_LONGEST_S:g} s: give its unit, as in 3ms"
+            )
         # Off slots in a row are one, and the cycle begins with channel 0.
         while slots[0][1]:
             start = None if start is None else start + slots[0][0]

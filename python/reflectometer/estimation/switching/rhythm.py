@@ -43,10 +43,14 @@ class Edges:
         steps = power(sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) / width**2
         # The source's phase noise counts here too, so the noise is taken from the steps themselves.
         white = 2 * baseband.variance / (width * baseband.step)
-        self.noise = max(white, np.quantile(steps, 0.2) / -np.log(0.8) / 1.5, 1e-12 * power(bins).max())
+        self.noise = max(
+            white, np.quantile(steps, 0.2) / -np.log(0.8) / 1.5, 1e-12 * power(bins).max()
+        )
         self.strength = np.pad(steps / self.noise, (width, width - 1))
         self._loudness = np.concatenate([[0], np.cumsum(power(bins))])
-        self._silence = 3 * baseband.variance / baseband.step + _LEAK * np.quantile(power(bins), 0.9)
+        self._silence = 3 * baseband.variance / baseband.step + _LEAK * np.quantile(
+            power(bins), 0.9
+        )
         evidence = np.log1p(self.strength / _FAINT)
         # Jitter moves the peaks, but the exact place must still score best.
         nearby = ndimage.maximum_filter1d(evidence, 2 * int(self.slack / 2) + 1)
@@ -80,7 +84,9 @@ class Edges:
         at = np.clip(np.rint(edges), 0, len(self.strength) - 1).astype(int)
         score = self._evidence[at[..., :-1]].sum(axis=(-1, -2))
         for slot in np.flatnonzero(self._pattern.off):
-            score -= 2 * np.log(np.maximum(self._loud(at[..., slot], at[..., slot + 1]), 1)).sum(axis=-1)
+            score -= 2 * np.log(np.maximum(self._loud(at[..., slot], at[..., slot + 1]), 1)).sum(
+                axis=-1
+            )
         return score
 
     def _loud(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -97,12 +103,16 @@ class Edges:
         length, reach = len(self.strength), int(self.slack) + 1
         expected = rhythm.edges(self._pattern, length)
         flat = np.append(expected[:, :-1], expected[-1, -1])
-        around = np.clip(np.rint(flat)[:, None] + np.arange(-reach, reach + 1), 0, length - 1).astype(int)
+        around = np.clip(
+            np.rint(flat)[:, None] + np.arange(-reach, reach + 1), 0, length - 1
+        ).astype(int)
         peaks = around[np.arange(len(flat)), self.strength[around].argmax(axis=1)]
         shows = self.strength[peaks] > 2 * _CLEAR
         if shows.any():
             flat = flat + np.interp(flat, flat[shows], (peaks - flat)[shows])
-        edges = np.lib.stride_tricks.sliding_window_view(flat, expected.shape[1])[:: expected.shape[1] - 1]
+        edges = np.lib.stride_tricks.sliding_window_view(flat, expected.shape[1])[
+            :: expected.shape[1] - 1
+        ]
 
         at = np.clip(np.rint(flat), 0, length - 1).astype(int)
         limit = max(2 * _CLEAR, _STRAY**2 * np.quantile(self.strength[at], 0.9))
