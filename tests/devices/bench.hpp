@@ -10,6 +10,14 @@
 //   vanish=N      is unplugged after N buffers.
 //   busy=1        cannot start a stream.
 //   absent=1      is not there at all.
+//   jump=RAD      each move of the receivers' LO turns channel 0 by so much,
+//   near=HZ       or only each move that is shorter than this.
+//   restart=RAD   so does each start of the receivers' stream,
+//   drift=RAD     and each second.
+//   squash=PART   channel 1 loses this part of a tone of 0.1, and a quarter of that at 0.05.
+//   dead=1        channel 0 is all zeros.
+//   mono=1        channel 0 is a copy of channel 1.
+//   mute=1        the transmitter sends nothing.
 //   seed=N        of the noise and the phases.
 #pragma once
 #include <SoapySDR/Device.hpp>
@@ -77,6 +85,32 @@ private:
     std::vector<Complex> rho;
 };
 
+// What `reflectometer check` is to find.
+struct Faults {
+    explicit Faults(Kwargs args)
+        : jump(atof(args["jump"].c_str())),
+          near_hz(atof(args["near"].c_str())),
+          restart(atof(args["restart"].c_str())),
+          drift(atof(args["drift"].c_str())),
+          squash(atof(args["squash"].c_str())),
+          dead(args.count("dead")),
+          mono(args.count("mono")),
+          mute(args.count("mute")) {}
+
+    void retuned(double step_hz) {
+        if (step_hz && (!near_hz || std::abs(step_hz) < near_hz)) skew += jump;
+    }
+    Complex in_receiver(size_t channel, Complex z, double rate) {
+        if (channel == 1) return z / (1 + squash * std::norm(z) / 0.01);
+        skew += drift / rate;
+        return skew ? z * std::polar(1.0, skew) : z;
+    }
+
+    const double jump, near_hz, restart, drift, squash;
+    const bool dead, mono, mute;
+    double skew = 0;
+};
+
 class Bench : public SoapySDR::Device {
 public:
     explicit Bench(Kwargs args)
@@ -87,6 +121,7 @@ public:
           busy(args.count("busy")),
           station_hz(atof(args["station"].c_str())),
           am_depth(atof(args["am"].c_str())),
+          faults(args),
           random(atol(args["seed"].c_str())) {}
 
     size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX ? 2 : 1; }
@@ -117,6 +152,7 @@ public:
     void setFrequency(int direction, size_t channel, double asked, const Kwargs&) override {
         note(direction, channel, "lo", long(asked));
         std::lock_guard<std::mutex> hold(mutex);
+        if (direction == SOAPY_SDR_RX) faults.retuned(asked - lo_hz[direction]);
         lo_hz[direction] = std::min(asked, HIGHEST_LO_HZ);
         phase = std::uniform_real_distribution<>()(random);
         unsettled = 3;
@@ -129,7 +165,11 @@ public:
         return reinterpret_cast<SoapySDR::Stream*>(&lo_hz[direction]);
     }
     size_t getStreamMTU(SoapySDR::Stream*) const override { return BUFFER; }
-    int activateStream(SoapySDR::Stream*, int, long long, size_t) override { return 0; }
+    int activateStream(SoapySDR::Stream* stream, int, long long, size_t) override {
+        std::lock_guard<std::mutex> hold(mutex);
+        if (static_cast<void*>(stream) == &lo_hz[SOAPY_SDR_RX]) faults.skew += faults.restart;
+        return 0;
+    }
     int deactivateStream(SoapySDR::Stream*, int, long long) override { return 0; }
 
     int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int&, long long,
@@ -167,7 +207,7 @@ protected:
     virtual void convert_one_sample() {
         Complex sent = 0;  // A starved transmitter sends nothing.
         if (!to_send.empty()) {
-            sent = to_send.front();
+            if (!faults.mute) sent = to_send.front();
             to_send.pop_front();
         }
         // The stimulus is one tone at a time, so the load is looked up at that tone's frequency.
@@ -185,10 +225,11 @@ protected:
         const Complex taps[2] = {b * (directivity + 0.8 * turn(-hz * 25e-9) * rho / (1.0 - match * rho)) + station(), b};
         const Complex image[2] = {{0.02, 0.01}, {-0.015, 0.02}}, dc[2] = {{0.02, -0.01}, {-0.015, 0.03}};
         for (size_t channel = 0; channel < 2; channel++) {
-            const Complex z = taps[channel] * amplitude(gain_db[SOAPY_SDR_RX][channel] - 20);
+            const Complex z = faults.in_receiver(channel, taps[channel] * amplitude(gain_db[SOAPY_SDR_RX][channel] - 20), rate);
             const Complex noise(normal(random), normal(random));
             received[channel].emplace_back(z + image[channel] * std::conj(z) + dc[channel] + NOISE * noise);
         }
+        if (faults.dead || faults.mono) received[0].back() = faults.mono ? received[1].back() : 0;
     }
 
     Complex station() {
@@ -215,6 +256,7 @@ protected:
     const bool busy;
     const double station_hz, am_depth;
     double seconds = 0, station_phase = 0;
+    Faults faults;
 
     std::mutex mutex;
     std::condition_variable room;

@@ -17,6 +17,7 @@ from reflectometer.core.errors import ReflectometerError, ReflectometerWarning
 # Summaries stand here so that --help imports none of the commands.
 COMMANDS = {
     "demo": "Calibrate and sweep a simulated antenna.",
+    "check": "Find out whether a set-up can be trusted, with its port open.",
     "measure": "Measure rho and VSWR at one frequency.",
     "sweep": "Measure rho and VSWR across a band.",
     "calibrate": "Find an instrument's gains from readings of standards.",

@@ -11,6 +11,7 @@ import numpy as np
 
 from reflectometer.analysis.wording import counted
 from reflectometer.calibration.solved import Calibration
+from reflectometer.clients.checking import CheckingOperator
 from reflectometer.devices.opening import is_live, is_simulator
 from reflectometer.formats.kinds import Kind, kind_of, suffix_of
 from reflectometer.formats.results import read_result
@@ -73,7 +74,7 @@ def view_instrument(
 
     name, corrected = instrument.source.name, instrument.gains.corrects
     window = Window(Scene(history), name, controls=controls, corrected=corrected)
-    run_window(window, operator.run, state)
+    run_window(window, CheckingOperator(operator, window).run, state)
 
 
 def view_recording(

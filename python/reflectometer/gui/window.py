@@ -47,6 +47,7 @@ class Window(QtWidgets.QMainWindow):
         self.notice, self.link, self.flags = label(), label(), label(wrap=True)
         self.alert = label(wrap=True, scale=1.15)
         self.commands: dict[str, QtWidgets.QAction] = {}
+        self._tools = self.addToolBar("Tools")
         self._lay_out()
         self._add_tools()
         self.markers.refused.connect(partial(self.say, alarm=True))
@@ -64,6 +65,10 @@ class Window(QtWidgets.QMainWindow):
         """Tell the user how their last action went."""
         self.notice.setText(text)
         tint(self.notice, colours.FLAGGED if alarm else None)
+
+    def offer_check(self, show: Callable[[], None]) -> None:
+        self._tools.addSeparator()
+        self._add_tool("Check set-up...", "Ctrl+K", show)
 
     def show_link(self, text: str, *, alarm: bool = False) -> None:
         """Show the state of the source."""
@@ -109,16 +114,16 @@ class Window(QtWidgets.QMainWindow):
             "Click on a plot to place a marker. Scroll to zoom, and right-click to see it all."
         )
 
+    def _add_tool(self, text: str, keys: str, action: Callable[[], None]) -> None:
+        made = self.commands[text] = self._tools.addAction(text)
+        made.setShortcut(keys)
+        made.setToolTip(f"{text.rstrip('.')} ({keys})")
+        made.triggered.connect(lambda: action())
+
     def _add_tools(self) -> None:
-        tools = self.addToolBar("Tools")
+        tools, add = self._tools, self._add_tool
         tools.setMovable(False)
         self.setContextMenuPolicy(Qt.NoContextMenu)
-
-        def add(text: str, keys: str, action: Callable[[], None]) -> None:
-            made = self.commands[text] = tools.addAction(text)
-            made.setShortcut(keys)
-            made.setToolTip(f"{text.rstrip('.')} ({keys})")
-            made.triggered.connect(lambda: action())
 
         def saver(what: str, suffix: str, write: Callable[[Path], str]) -> Callable[[], None]:
             return partial(ask_to_save, self, what, suffix, partial(self._try, write))

@@ -176,6 +176,13 @@ class InstrumentCore:
         acquisition = self._in_turn(lambda deadline: self._steady(worker), None)
         return Monitoring(acquisition, setup, worker.frequency_hz, worker.windows)
 
+    def restart(self) -> None:
+        """Stop the source's stream. The next measurement starts it anew."""
+        with self._holding_turn(None, math.inf):
+            if self._worker:
+                self._worker.close()
+            self._worker = None
+
     def _in_turn(
         self,
         measure: Callable[[float], Iterator[list[Phasors]]],

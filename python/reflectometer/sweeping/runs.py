@@ -33,6 +33,15 @@ class SyncedFrame:
     listened: Window | None = None  # holds the frame's own silences, if it has any
 
 
+@dataclass
+class Delivery:
+    """How a run's frames have fared on their way from the output to the inputs."""
+
+    arrived: int = 0
+    lost: int = 0
+    delay: int | None = None  # samples, of the first to arrive: later losses would shorten it
+
+
 class MarkedRun:
     """A frame counts only if both its markers arrive, as far apart as they were sent.
 
@@ -44,6 +53,7 @@ class MarkedRun:
         self._shape, self._frames = stimulus.shape, stimulus.in_flight
         self._patience = round(PATIENCE * scheduler.plan.tuning.sample_rate)
         self._position = now  # of the marker last found, or else where the search goes on
+        self.delivery = Delivery()
         self._found: Code | None = None
         self._listened: Window | None = None
         self._tries_left, self._next_try = _TRIES_AT_FIRST, -self._patience
@@ -75,6 +85,9 @@ class MarkedRun:
             self._lose(frame)
             self._found = None
             return True
+        self.delivery.arrived += 1
+        if self.delivery.delay is None:
+            self.delivery.delay = max(opened - frame.sent_at, 0)
         synced_frames.append(self._placed(frame, opened, (closed - opened) / frame.length))
         self._found, self._position = frame.closing, closed
         return True
@@ -98,6 +111,7 @@ class MarkedRun:
         return SyncedFrame(frame.dwells, windows, listened if frame.silences else None)
 
     def _lose(self, frame: Frame) -> None:
+        self.delivery.lost += 1
         self.scheduler.lose(frame.dwells)
         if not frame.dwells:
             self.stimulus.listen_again()

@@ -17,7 +17,14 @@ from reflectometer.sweeping.heard import Heard, Signal
 from reflectometer.sweeping.history import SampleHistory
 from reflectometer.sweeping.listening import Listening
 from reflectometer.sweeping.plan import Command, Plan
-from reflectometer.sweeping.runs import PATIENCE, MarkedRun, NoStimulusError, SyncedFrame, TimedRun
+from reflectometer.sweeping.runs import (
+    PATIENCE,
+    Delivery,
+    MarkedRun,
+    NoStimulusError,
+    SyncedFrame,
+    TimedRun,
+)
 from reflectometer.sweeping.scheduler import Dwell, PointScheduler
 from reflectometer.sweeping.status import SweepStatus
 from reflectometer.sweeping.stimulus import Stimulus
@@ -83,6 +90,7 @@ class Sweeper:
         self.plan, self._asked = plan, Run()
         self.error: ReflectometerError | None = None  # why the last run was given up
         self.sweep_id = 0  # of the first sweep of the latest run
+        self.delivery = Delivery()  # of the latest run
         self._retune_gap, self._buffer = retune_gap, buffer
         self._external, self._hooks = external, hooks or Hooks()
         self._hooks.check(plan)
@@ -100,6 +108,11 @@ class Sweeper:
     @property
     def state(self) -> str:
         return self._asked.state
+
+    @property
+    def heard(self) -> list[Signal]:
+        """What the latest run has heard with the tone off, the strongest first."""
+        return self._heard.signals
 
     def command(self, command: Command) -> None:
         """Take `run`, `hold` and the plan's settings. If one is refused, nothing changes."""
@@ -262,6 +275,7 @@ class Sweeper:
         else:
             stimulus = Stimulus(scheduler, self._retune_gap, self._buffer, self._random)
             self._run = MarkedRun(scheduler, stimulus, self._received)
+            self.delivery = self._run.delivery
 
     def _end_run(self) -> None:
         """Forget what is in flight: no later run knows its markers."""

@@ -1,0 +1,198 @@
+"""The measurements of a check, which are taken as any sweep's are. Nothing is judged here."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from reflectometer.core import limits
+from reflectometer.core.errors import ReflectometerError, TimedOut, Unfinished, collecting_warnings
+from reflectometer.core.phasors import Phasors, join
+from reflectometer.core.points import blank_points
+from reflectometer.core.setup import Setup
+from reflectometer.instrument.check.series import Change, Series
+from reflectometer.instrument.core import InstrumentCore
+from reflectometer.instrument.settings import Span
+from reflectometer.sweeping.heard import Signal
+from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.runs import NoStimulusError
+from reflectometer.sweeping.sweeper import Run
+from reflectometer.sweeping.windows import unmeasured
+
+_FEW, _MANY = 4, 48  # points: for a mean, and for a scatter that is good to 10%
+_WIDER = 10  # times the bandwidth, for the noise to be compared with
+_SHORTEST_WINDOW = 16 * limits.MIN_WINDOW  # with room for the guard tones
+_LONGEST_WINDOW_S = 0.2  # so that the check ends in time
+_LEVELS = (1 / 2, 1 / 4, 1 / 8)  # of the given one. At the last, 1/64 of a compression is left.
+# In sample rates. A LimeSDR shares its LO in another way for steps within 31 of them.
+_SMALL_STEPS, _LARGE_STEP = (0.25, 8), 100
+_LEAST_LARGE_STEP_HZ = 150e6  # An AD9361 calibrates itself anew after 100 MHz.
+_RESTARTS = 3  # A divider that starts in either of two states then shows 7 times in 8.
+_MOST_LOST = 2 / 3  # of the frames. Beyond it, the check goes on with the shorter windows.
+_PATIENCE_S = 10.0  # beyond a series' own duration. The sweeper gives a silent input 6 s.
+_LONGEST_S = 50.0
+_OWN_GENERATOR_S = 0.05  # of settling, for a generator that is not ours and stays where it is
+
+
+@dataclass
+class Survey:
+    """What has been measured. A failure leaves the rest as it starts out."""
+
+    frequency_hz: float | None = None
+    setup: Setup = field(default_factory=Setup)
+    clip_level: float = 1.0
+    has_lo: bool = False
+    transmits: bool = True
+    first: Series | None = None  # at a wider bandwidth
+    too_slow_hz: float | None = None  # the given bandwidth, if losses spoil its windows
+    delay_s: float | None = None
+    frames: int = 0
+    lost_frames: int = 0
+    heard: list[Signal] = field(default_factory=list)
+    steady: Series | None = None  # a long one, without a retune
+    levels: list[Series] = field(default_factory=list)  # the given level first
+    restarts: list[Change] = field(default_factory=list)
+    retunes: dict[float, Change] | None = None  # by the step in Hz
+    failure: Exception | None = None
+
+
+def plan_check(instrument: InstrumentCore, frequency_hz: float | None) -> Plan:
+    """By default check in the middle of the calibration, or of what the source usually sweeps."""
+    if frequency_hz is None:
+        usual = instrument.gains.frequency_hz
+        if usual is None and (usual := instrument.source.usual_frequencies) is None:
+            raise ReflectometerError("a radio is checked at one frequency: give --frequency")
+        low, high = instrument.settings.band or (0, np.inf)
+        inside = usual[(low <= usual) & (usual <= high)]
+        frequency_hz = float(inside[len(inside) // 2]) if len(inside) else (low + high) / 2
+    return instrument.plan(Span(frequencies=(frequency_hz,)))
+
+
+class Surveyor:
+    """`plan` has one frequency, and the highest level. `wanted` is asked every 50 ms."""
+
+    _latest: Series
+
+    def __init__(
+        self, instrument: InstrumentCore, plan: Plan, wanted: Callable[[], bool] = lambda: True
+    ) -> None:
+        self._instrument, self._source, self._wanted = instrument, instrument.source, wanted
+        self._rate = self._source.sample_rate
+        self._plan = replace(plan, window=min(plan.window, round(_LONGEST_WINDOW_S * self._rate)))
+        self._deadline = time.monotonic() + _LONGEST_S
+        self._survey = Survey(
+            float(plan.frequency_hz[0]),
+            instrument.setup(plan),
+            instrument.settings.signal(self._source).clip_level or 1.0,
+            plan.tuning.if_hz is not None,
+            self._source.transmits,
+        )
+
+    def run(self) -> Survey:
+        """Raise `Unfinished` if it is no longer wanted. Any other failure is a result."""
+        self._source.substitute("open")
+        try:
+            with collecting_warnings():  # What was heard has a line of its own.
+                self._measure()
+        except (ReflectometerError, RuntimeError, OSError) as error:
+            if isinstance(error, Unfinished):
+                raise
+            self._survey.failure = error
+        finally:
+            self._source.substitute(None)
+        return self._survey
+
+    def _measure(self) -> None:
+        survey, plan = self._survey, self._plan
+        wide = replace(plan, window=max(plan.window // _WIDER, min(plan.window, _SHORTEST_WINDOW)))
+        survey.first = self._series(wide, _MANY)
+        frames, lost = survey.frames, survey.lost_frames
+        given = self._series(plan, _FEW)
+        lossy = survey.lost_frames - lost > _MOST_LOST * (survey.frames - frames)
+        if (lossy or not len(given)) and len(survey.first) >= _FEW:
+            survey.too_slow_hz, self._plan = given.bandwidth, (plan := wide)
+            given = survey.first
+        if not len(given) or len(given.hearing) < 2:
+            survey.first = given
+            return
+        if survey.transmits:
+            lower = [self._series(replace(plan, level=plan.level * part), _FEW) for part in _LEVELS]
+            survey.levels = [given, *lower]
+        survey.steady = self._series(plan, _MANY)
+        if len(survey.steady) < _FEW:
+            raise ReflectometerError("nearly all points were spoiled: the signal is not steady")
+        self._latest = survey.steady[-_FEW:]
+        for _ in range(_RESTARTS if survey.has_lo else 1):
+            self._instrument.restart()
+            survey.restarts.append(self._change())
+        survey.retunes = self._retunes() if survey.has_lo else {}
+
+    def _change(self) -> Change:
+        """Measure again, and compare with the latest series in which no channel was missing."""
+        before, after = self._latest, self._series(self._plan, _FEW)
+        if len(after) and len(after.hearing) >= len(before.hearing):
+            self._latest = after
+        return after.ratio_since(before)
+
+    def _retunes(self) -> dict[float, Change]:
+        changes = {}
+        large = max(_LARGE_STEP * self._rate, _LEAST_LARGE_STEP_HZ)
+        for wanted_hz in (*(step * self._rate for step in _SMALL_STEPS), large):
+            if step_hz := self._tune_away(wanted_hz):
+                changes[step_hz] = self._change()
+        return changes
+
+    def _tune_away(self, step_hz: float) -> float | None:
+        """Go as much of the step as the band and the device allow, with the tone off."""
+        frequency_hz, lo_hz = float(self._plan.frequency_hz[0]), float(self._plan.lo_hz[0])
+        while step_hz >= 1:
+            for signed in (step_hz, -step_hz) if step_hz < lo_hz else (step_hz,):
+                with suppress(ReflectometerError):
+                    self._instrument.planner.check_band(*[frequency_hz + signed] * 2)
+                    self._source.check_range(*[lo_hz + signed] * 2)
+                    self._source.tune(lo_hz + signed)
+                    time.sleep(self._source.retune_time or 0)
+                    return step_hz
+            step_hz /= 2
+        return None
+
+    def _series(self, plan: Plan, count: int) -> Series:
+        if not self._source.transmits and count == _MANY:
+            plan = replace(plan, settling=min(plan.settling, _OWN_GENERATOR_S))
+        elif not self._source.transmits:
+            count = 1  # It has the long wait that outlasts stale samples.
+        window = int(plan.windows[0])
+        timeout = _PATIENCE_S + 2 * count * (window / self._rate + plan.settling)
+        if (left := self._deadline - time.monotonic()) <= 0:
+            raise ReflectometerError(
+                f"the check did not end in {_LONGEST_S:g} s, since points had to be taken again "
+                "and again: lower the sample rate, close other programs, or move the frequency"
+            )
+        taken: list[Phasors] = [unmeasured(blank_points(0), self._source.channels)]
+        acquisition = self._instrument.acquire(plan, Run(count), min(timeout, max(left, 5)))
+        try:
+            with closing(acquisition), suppress(TimedOut):
+                for batches in acquisition:
+                    taken += batches
+                    if not self._wanted():
+                        raise Unfinished("the check was cancelled")
+        except NoStimulusError:
+            if plan.level == self._plan.level:  # A lower one may just be too faint.
+                raise
+        self._note_delivery(plan)
+        return Series.of(join(taken), plan.level, window, self._rate)
+
+    def _note_delivery(self, plan: Plan) -> None:
+        survey, sweeper = self._survey, self._instrument.sweeper
+        if sweeper is None or plan.level < self._plan.level:  # Faint markers get lost in noise.
+            return
+        delivery = sweeper.delivery
+        survey.frames += delivery.arrived + delivery.lost
+        survey.lost_frames += delivery.lost
+        if survey.delay_s is None and delivery.delay is not None:
+            survey.delay_s = delivery.delay / self._rate
+        known = survey.heard
+        known += [new for new in sweeper.heard if not any(map(new.overlaps, known))]
+        known.sort(key=lambda signal: -signal.power)
