@@ -30,6 +30,7 @@ def stream(
     receiver.block.set_max_noutput_items(max(buffer // 4, _USUAL_BUFFER // 2))
     room = int(min(max(_ROOM_S * receiver.sample_rate, _LEAST_ROOM), _MOST_ROOM))
     for port in range(receiver.width):
+        receiver.block.set_max_output_buffer(port, -1)  # An earlier run's would void the minimum.
         receiver.block.set_min_output_buffer(port, 2 ** room.bit_length())
         used = port in receiver.ports
         target = (sink, receiver.ports.index(port)) if used else blocks.null_sink(sample.itemsize)
