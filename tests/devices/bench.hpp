@@ -17,7 +17,6 @@
 //   squash=PART   channel 1 loses this part of a tone of 0.1, and a quarter of that at 0.05.
 //   dead=1        channel 0 is all zeros.
 //   mono=1        channel 0 is a copy of channel 1.
-//   mute=1        the transmitter sends nothing.
 //   seed=N        of the noise and the phases.
 #pragma once
 #include <SoapySDR/Device.hpp>
@@ -94,8 +93,7 @@ struct Faults {
           drift(atof(args["drift"].c_str())),
           squash(atof(args["squash"].c_str())),
           dead(args.count("dead")),
-          mono(args.count("mono")),
-          mute(args.count("mute")) {}
+          mono(args.count("mono")) {}
 
     void retuned(double step_hz) {
         if (step_hz && (!near_hz || std::abs(step_hz) < near_hz)) skew += jump;
@@ -107,7 +105,7 @@ struct Faults {
     }
 
     const double jump, near_hz, restart, drift, squash;
-    const bool dead, mono, mute;
+    const bool dead, mono;
     double skew = 0;
 };
 
@@ -207,7 +205,7 @@ protected:
     virtual void convert_one_sample() {
         Complex sent = 0;  // A starved transmitter sends nothing.
         if (!to_send.empty()) {
-            if (!faults.mute) sent = to_send.front();
+            sent = to_send.front();
             to_send.pop_front();
         }
         // The stimulus is one tone at a time, so the load is looked up at that tone's frequency.

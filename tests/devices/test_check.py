@@ -16,6 +16,7 @@ def check(cli, bench, tmp_path):
         bench.connect(1)
         result = cli("check", f"{bench.spec},{keys}", *QUICK, *options, "--out", "c.json", ok=fit)
         assert result.returncode == (0 if fit else 1)
+        assert "output buffer" not in result.stderr  # as after a restart with small ones
         findings = json.loads((tmp_path / "c.json").read_text())["findings"]
         assert all(line["cure"] for line in findings if line["verdict"] in ("warning", "unfit"))
         unfit = {line["topic"] for line in findings if line["verdict"] == "unfit"}
@@ -33,6 +34,7 @@ def test_a_sound_radio_that_loses_buffers_passes_and_keeps_to_its_band(check, be
 
     assert not figures["Lost samples"].startswith("in 0 ")
     assert figures["Channel 1"].startswith("-20.0 dBFS")
+    assert 45 < float(figures["Delay"].split()[0]) < 1000  # Its queues alone hold 49 ms.
     tuned = {int(lo_hz) + 25e3 for lo_hz in bench.history("tx0 lo")}
     assert len(tuned) == 4
     assert all(430e6 <= frequency_hz <= 440e6 for frequency_hz in tuned)

@@ -27,7 +27,6 @@ class CheckingOperator:
             if self._asked and not closed():
                 result = self._check(self._asked.popleft(), lambda: self._wanted and not closed())
                 self._dialog.ended.emit(*result)
-            self._operator.submit({"run": "stop"})  # so that the controls show it
 
     def _offer(self) -> None:
         frequencies = self._operator.plan.frequency_hz
@@ -36,7 +35,8 @@ class CheckingOperator:
 
     def _ask(self, frequency_hz: float) -> None:
         self._wanted = True
-        self._asked.append(frequency_hz)
+        stopped = self._operator.submit({"run": "stop"})
+        stopped.add_done_callback(lambda _: self._asked.append(frequency_hz))
 
     def _cancel(self) -> None:
         self._wanted = False

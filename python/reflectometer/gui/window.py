@@ -24,6 +24,7 @@ from reflectometer.gui.trace_plot import TraceWidget
 from reflectometer.plotting import colours
 
 WIDTH_EMS, HEIGHT_EMS = 98, 55  # room for everything, in heights of the font
+_CHECK = "Check set-up..."
 _RESULTS = "Results (*.s1p *.s2p *.ts *.csv *.jsonl *.S1P *.S2P)"
 
 
@@ -68,7 +69,7 @@ class Window(QtWidgets.QMainWindow):
 
     def offer_check(self, show: Callable[[], None]) -> None:
         self._tools.addSeparator()
-        self._add_tool("Check set-up...", "Ctrl+K", show)
+        self._add_tool(_CHECK, "Ctrl+K", show)
 
     def show_link(self, text: str, *, alarm: bool = False) -> None:
         """Show the state of the source."""
@@ -78,6 +79,8 @@ class Window(QtWidgets.QMainWindow):
     def show_failure(self, text: str) -> None:
         if self.controls:
             self.controls.setEnabled(False)
+        if _CHECK in self.commands:
+            self.commands[_CHECK].setEnabled(False)
         self.alert.setText(f"The measurement has stopped: {text}")
         self.alert.show()
         self.show_link("Stopped", alarm=True)

@@ -39,7 +39,7 @@ class Delivery:
 
     arrived: int = 0
     lost: int = 0
-    delay: int | None = None  # samples, of the first to arrive: later losses would shorten it
+    delay: int | None = None  # samples from the latest one's making to its arrival
 
 
 class MarkedRun:
@@ -86,8 +86,7 @@ class MarkedRun:
             self._found = None
             return True
         self.delivery.arrived += 1
-        if self.delivery.delay is None:
-            self.delivery.delay = max(opened - frame.sent_at, 0)
+        self.delivery.delay = max(opened - frame.sent_at + frame.ahead, 0)
         synced_frames.append(self._placed(frame, opened, (closed - opened) / frame.length))
         self._found, self._position = frame.closing, closed
         return True

@@ -50,6 +50,7 @@ class Frame:
     silences: list[int] = field(default_factory=list)  # where each starts
     silence: int = 0  # how long each is
     sent_at: int = 0  # the later of the two streams' sample counts, at the time
+    ahead: int = 0  # how much earlier, by the input's count, its opening was made
 
 
 class Stimulus:
@@ -76,7 +77,7 @@ class Stimulus:
         self._frame_length = max(_MARKERS_A_FRAME * self.shape.length, buffer)
         self.in_flight: deque[Frame] = deque()
         self._lo_hz: float | None = None
-        self._clock = 0
+        self._clock = self._ahead = 0
         window = int(self._plan.windows.min())
         radio = min(window, max(window / 4, _LISTEN_RADIO_S * tuning.sample_rate))
         length = round(radio if self._has_lo else _LISTEN_AUDIO_S * tuning.sample_rate)
@@ -85,10 +86,10 @@ class Stimulus:
         self._pieces = self._all_pieces()
         self._rest: Piece = None
 
-    def fill(self, output: np.ndarray, clock: int) -> list[tuple[int, float]]:
+    def fill(self, output: np.ndarray, clock: int, ahead: int = 0) -> list[tuple[int, float]]:
         """Write the next samples into the zeroed `output`. Return each retune's index and LO."""
         retunes: list[tuple[int, float]] = []
-        at = 0
+        at, self._ahead = 0, ahead
         while at < len(output):
             self._clock = clock + at
             piece = next(self._pieces) if self._rest is None else self._rest
@@ -144,6 +145,8 @@ class Stimulus:
                     yield from self._retune(dwell)
                     yield from _tone(0, self._pause(dwell) if self._has_lo else 0, 0)
                     yield self.shape.wave(frame.opening, self._plan.level)
+                else:
+                    frame.ahead += self.shape.length  # Its opening has been sent already.
                 yield from self._body(frame)
                 shared = frame.closing if frame.silence == self._silence else None
 
@@ -162,7 +165,7 @@ class Stimulus:
 
     def _next_frame(self, opening: Code, first: Dwell) -> Frame:
         frame = Frame(opening, new_code(self._random), self.shape.length, sent_at=self._clock)
-        frame.silence = self._listening(first)
+        frame.silence, frame.ahead = self._listening(first), self._ahead
         self.in_flight.append(frame)
         if self._has_lo:
             frame.silences.append(-self._look_back(first))

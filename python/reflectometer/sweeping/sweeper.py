@@ -164,7 +164,7 @@ class Sweeper:
             self._sent += len(output)
             self._received_when_sent = self._received
             stimulus = self._run and self._run.stimulus
-            return stimulus.fill(output, clock) if stimulus else []
+            return stimulus.fill(output, clock, clock - self._received) if stimulus else []
 
     def receive(self, channels: Sequence[np.ndarray], settings: SignalSettings) -> list[Phasors]:
         """Take equally long chunks, cut anywhere, and return the points that are now certain."""

@@ -25,7 +25,7 @@ _FEW, _MANY = 4, 48  # points: for a mean, and for a scatter that is good to 10%
 _WIDER = 10  # times the bandwidth, for the noise to be compared with
 _SHORTEST_WINDOW = 16 * limits.MIN_WINDOW  # with room for the guard tones
 _LONGEST_WINDOW_S = 0.2  # so that the check ends in time
-_LEVELS = (1 / 2, 1 / 4, 1 / 8)  # of the given one. At the last, 1/64 of a compression is left.
+_LEVELS = (1 / 2, 1 / 8)  # of the given one. At the last, 1/64 of a compression is left.
 # In sample rates. A LimeSDR shares its LO in another way for steps within 31 of them.
 _SMALL_STEPS, _LARGE_STEP = (0.25, 8), 100
 _LEAST_LARGE_STEP_HZ = 150e6  # An AD9361 calibrates itself anew after 100 MHz.
@@ -108,6 +108,8 @@ class Surveyor:
         survey, plan = self._survey, self._plan
         wide = replace(plan, window=max(plan.window // _WIDER, min(plan.window, _SHORTEST_WINDOW)))
         survey.first = self._series(wide, _MANY)
+        if survey.transmits and survey.delay_s is None:  # No marker has come in time.
+            raise NoStimulusError(heard=False)
         frames, lost = survey.frames, survey.lost_frames
         given = self._series(plan, _FEW)
         lossy = survey.lost_frames - lost > _MOST_LOST * (survey.frames - frames)

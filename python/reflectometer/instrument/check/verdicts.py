@@ -70,7 +70,7 @@ def _failure(survey: Survey) -> list[Finding]:
         figure, _, cure = str(survey.failure).partition(": ")
         return [Finding("Stimulus", Verdict.UNFIT, figure, f"{cure.capitalize()}.")]
     if survey.failure:
-        cure = "See that the device is plugged in, and that no other program has it open."
+        cure = "Mend that, and check again. Is the device plugged in, and used by nothing else?"
         return [Finding("Device", Verdict.UNFIT, str(survey.failure), cure, quotes=True)]
     return []
 
@@ -137,7 +137,7 @@ def _delay(survey: Survey) -> Finding:
 
 
 def _losses(survey: Survey) -> Finding:
-    if not survey.frames:
+    if survey.frames == survey.lost_frames:
         return _skipped("Lost samples", survey)
     figure = f"in {survey.lost_frames} of {survey.frames} frames"
     cure = "Such points are taken again, which costs time. Lower --rate, or close other programs."
