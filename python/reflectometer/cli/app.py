@@ -18,6 +18,7 @@ from reflectometer.core.errors import ReflectometerError, ReflectometerWarning
 COMMANDS = {
     "demo": "Calibrate and sweep a simulated antenna.",
     "devices": "List the sound cards and SDRs, as SOURCE strings.",
+    "check": "Find out whether a set-up can be trusted, with its port open.",
     "measure": "Measure rho and VSWR at one frequency.",
     "sweep": "Measure rho and VSWR across a band.",
     "calibrate": "Find an instrument's gains from readings of standards.",

@@ -24,6 +24,7 @@ from reflectometer.gui.trace_plot import TraceWidget
 from reflectometer.plotting import colours
 
 WIDTH_EMS, HEIGHT_EMS = 98, 55  # room for everything, in heights of the font
+_CHECK = "Check set-up..."
 _RESULTS = "Results (*.s1p *.s2p *.ts *.csv *.jsonl *.S1P *.S2P)"
 
 
@@ -47,6 +48,7 @@ class Window(QtWidgets.QMainWindow):
         self.notice, self.link, self.flags = label(), label(), label(wrap=True)
         self.alert = label(wrap=True, scale=1.15)
         self.commands: dict[str, QtWidgets.QAction] = {}
+        self._tools = self.addToolBar("Tools")
         self._lay_out()
         self._add_tools()
         self.markers.refused.connect(partial(self.say, alarm=True))
@@ -65,6 +67,10 @@ class Window(QtWidgets.QMainWindow):
         self.notice.setText(text)
         tint(self.notice, colours.FLAGGED if alarm else None)
 
+    def offer_check(self, show: Callable[[], None]) -> None:
+        self._tools.addSeparator()
+        self._add_tool(_CHECK, "Ctrl+K", show)
+
     def show_link(self, text: str, *, alarm: bool = False) -> None:
         """Show the state of the source."""
         self.link.setText(self.fontMetrics().elidedText(text, Qt.ElideMiddle, self.width() // 2))
@@ -73,6 +79,8 @@ class Window(QtWidgets.QMainWindow):
     def show_failure(self, text: str) -> None:
         if self.controls:
             self.controls.setEnabled(False)
+        if _CHECK in self.commands:
+            self.commands[_CHECK].setEnabled(False)
         self.alert.setText(f"The measurement has stopped: {text}")
         self.alert.show()
         self.show_link("Stopped", alarm=True)
@@ -109,16 +117,16 @@ class Window(QtWidgets.QMainWindow):
             "Click on a plot to place a marker. Scroll to zoom, and right-click to see it all."
         )
 
+    def _add_tool(self, text: str, keys: str, action: Callable[[], None]) -> None:
+        made = self.commands[text] = self._tools.addAction(text)
+        made.setShortcut(keys)
+        made.setToolTip(f"{text.rstrip('.')} ({keys})")
+        made.triggered.connect(lambda: action())
+
     def _add_tools(self) -> None:
-        tools = self.addToolBar("Tools")
+        tools, add = self._tools, self._add_tool
         tools.setMovable(False)
         self.setContextMenuPolicy(Qt.NoContextMenu)
-
-        def add(text: str, keys: str, action: Callable[[], None]) -> None:
-            made = self.commands[text] = tools.addAction(text)
-            made.setShortcut(keys)
-            made.setToolTip(f"{text.rstrip('.')} ({keys})")
-            made.triggered.connect(lambda: action())
 
         def saver(what: str, suffix: str, write: Callable[[Path], str]) -> Callable[[], None]:
             return partial(ask_to_save, self, what, suffix, partial(self._try, write))
