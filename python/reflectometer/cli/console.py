@@ -22,6 +22,7 @@ _CURES = {
     Flag.DEAD_CHANNEL: "Check the wiring and the choice of channels.",
     Flag.INCONSISTENT: "Calibrate again, or raise --drift-tolerance.",
     Flag.CHANNEL_EXCLUDED: "Check its wiring, or calibrate again.",
+    Flag.UNSYNCHRONISED: "Check that the switch runs, and that --switch states its timing.",
     Flag.INTERFERENCE: "Move the frequency, raise --level, or try when the station is off.",
     Flag.UNCALIBRATED: "Check the frequency, or calibrate over a wider band.",
 }

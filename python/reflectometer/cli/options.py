@@ -119,13 +119,22 @@ SIGNAL = (
         help="Use these channels of a recording or device, counted from 0, in this order.",
     ),
     click.option(
+        "--switch",
+        metavar="SWITCH",
+        help="One receiver behind a switch: free:3ms,7ms (the time on channel 0, 1, ...; off:2ms "
+        "is a silent slot), or one that we drive: gpio:BANK/PIN, bias-tee, serial:PORT/rts.",
+    ),
+    click.option(
         "--rx-gain",
         callback=_gain_list,
         metavar="DB,...",
         help="An SDR's receive gain, for all channels or for each. [default: 20]",
     ),
     click.option(
-        "--tx-gain", type=_DECIBELS, help="An SDR's transmit gain. [default: 30 dB below its top]"
+        "--tx-gain",
+        type=_DECIBELS,
+        help="An SDR's transmit gain, or a generator's level in dBm. [default: 30 dB below the "
+        "SDR's top; -30 dBm]",
     ),
 )
 _LEVEL = click.option(
@@ -138,7 +147,8 @@ STEADY_TONE = (
         "--stimulus",
         metavar="SINK",
         default="none",
-        help="Play the tone on this device; `same` is the source. [default: transmit nothing]",
+        help="Play the tone on this device or generator; `same` is the source. "
+        "[default: transmit nothing]",
     ),
     _LEVEL,
 )
@@ -146,8 +156,8 @@ SWEPT_TONE = (
     click.option(
         "--stimulus",
         metavar="SINK",
-        help="The device that plays the tone, or `none` for a generator that is not ours. "
-        "[default: the source]",
+        help="The device that plays the tone; a generator (scpi:tcp://HOST:PORT, scpi:PORT, "
+        "tinysa:PORT, erasynth:PORT); or `none` for one that is not ours. [default: the source]",
     ),
     _LEVEL,
     click.option(

@@ -25,9 +25,8 @@ class Flag(IntFlag):
 ADVISORY = Flag.CHANNEL_EXCLUDED | Flag.UNCALIBRATED
 FAULTS = sum(flag for flag in Flag if not flag & ADVISORY)
 WITHOUT_TONE = (Flag.NO_SIGNAL | Flag.NON_FINITE).value
-SPOILED = (
-    WITHOUT_TONE | (Flag.GLITCH | Flag.INTERFERENCE | Flag.UNSYNCHRONISED).value
-)  # a sweep measures these again
+# A sweep measures these again.
+SPOILED = WITHOUT_TONE | (Flag.GLITCH | Flag.INTERFERENCE | Flag.UNSYNCHRONISED).value
 
 EXPLANATIONS = {
     Flag.NO_SIGNAL: "no tone was found, or no incident wave",

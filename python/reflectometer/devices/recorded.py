@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import closing
 
 from reflectometer.devices.source import Client, Source, SourceSettings, SteadyTone, refuse_stimulus
+from reflectometer.estimation.switching.pattern import split_switch
 from reflectometer.formats.recordings import Recording, open_recording
 
 _CHUNK = 2**18  # samples over all channels: few Python calls, yet small enough for the cache
@@ -16,7 +17,8 @@ class Recorded(Source):
         self.recording = recording = open_recording(
             paths,
             sample_rate=settings.rate,
-            channels=settings.channels,
+            channels=settings.channels
+            or (1 if settings.switch and settings.sample_format else None),
             sample_format=settings.sample_format,
             iq=settings.iq,
             use_channels=settings.use_channels,
@@ -25,6 +27,9 @@ class Recorded(Source):
         self.name, self.channels = recording.name, recording.channels
         self.sample_rate, self.complex_input = recording.sample_rate, recording.complex_input
         self.start_time, self.live = recording.start_time, recording.total_samples is None
+        if settings.switch:
+            self.pattern = split_switch(settings.switch)[1]
+            self.pattern.check(self.sample_rate, recording.total_samples)
         if recording.clip_level is not None:
             self.clip_level = recording.clip_level
 

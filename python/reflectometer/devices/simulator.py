@@ -13,11 +13,13 @@ from reflectometer.core.quantities import whole_number
 from reflectometer.devices import source
 from reflectometer.devices.source import Client, Source, SourceSettings, SteadyTone
 from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.switching.pattern import Pattern, split_switch
 from reflectometer.formats.load_file import as_load, is_load_file
 from reflectometer.formats.results import read_points
 from reflectometer.models.loads import Load
 from reflectometer.simulation.multiport import Multiport, Tone
 from reflectometer.simulation.spec import Spec, parse_spec
+from reflectometer.simulation.switch import SimulatedSwitch
 from reflectometer.simulation.taps import Taps, as_taps
 from reflectometer.sweeping.tuning import RETUNE_TIME
 
@@ -40,8 +42,9 @@ class Simulator(Source):
         if spec.retune not in (None, "tag", "message"):
             raise ReflectometerError("the simulator's retune must be tag or message")
         self._stimulus, self._text = settings.stimulus, text
-        self.true_gains = _taps(spec, settings.channels, gains)
-        self.channels, self.complex_input = self.true_gains.channels, spec.iq
+        self.pattern = pattern = split_switch(settings.switch)[1] if settings.switch else None
+        self.true_gains = _taps(spec, pattern.channels if pattern else settings.channels, gains)
+        self.channels, self.complex_input = 1 if pattern else self.true_gains.channels, spec.iq
         self.sample_rate = (settings.rate or _RATE) if spec.rate is None else spec.rate
         self.if_hz, self.live = (
             spec.if_hz,
@@ -62,13 +65,14 @@ class Simulator(Source):
             complex_output=spec.iq,
             impairments=spec.impairments,
         )
+        self._switch = None if pattern is None else self._new_switch(pattern)
         self._tone: Tone | None = None
         self._standard: Load | None = None
         self._lo_hz = 0.0
 
     @property
     def buffer(self) -> int:
-        return super().buffer if self.live or self.retune_time else _FAST_CHUNK
+        return super().buffer if self.live or self.retune_time or self.pattern else _FAST_CHUNK
 
     def has_lo(self, highest_hz: float, asked: bool) -> bool:
         if self._stimulus not in (None, "same", "sim", self._text):
@@ -83,8 +87,8 @@ class Simulator(Source):
 
     def settle_on(self, frequency_hz: float | None, if_hz: float | None) -> SteadyTone:
         source.refuse_stimulus(self._stimulus, self._text)
-        spec = self._spec
-        own_if = next(hz for hz in (spec.if_hz, if_hz, self.sample_rate / 48) if hz is not None)
+        spec, usual = self._spec, self.sample_rate / (10 if self.pattern else 48)
+        own_if = next(hz for hz in (spec.if_hz, if_hz, usual) if hz is not None)
         self._check_if(own_if)
         seen = next(hz for hz in (spec.frequency, frequency_hz, _FREQUENCY_HZ) if hz is not None)
         self._tone, self.start_time = Tone(own_if, spec.level, seen), None
@@ -109,9 +113,19 @@ class Simulator(Source):
             if (self._standard or self.load) is not connected:
                 self._multiport.connect(connected := self._standard or self.load)
             if self._tone is None:
-                client.receive(list(self._multiport.follow(stimulus)))
+                taps = self._multiport.follow(stimulus)
             else:
-                client.receive(list(self._multiport.play(self._tone, count)))
+                taps = self._multiport.play(self._tone, count)
+            client.receive(list(self._switch.select(taps) if self._switch else taps))
+
+    def _new_switch(self, pattern: Pattern) -> SimulatedSwitch:
+        pattern.check(self.sample_rate)
+        if pattern.channels != self.true_gains.channels:
+            raise ReflectometerError(
+                f"the switch has {pattern.channels} slots for {self.true_gains.channels} taps"
+            )
+        noise = float(np.mean(self._spec.impairments.noise))
+        return SimulatedSwitch(pattern, self.sample_rate, noise, int(self.seed or 0))
 
     def _check_if(self, if_hz: float | None) -> None:
         SignalSettings(

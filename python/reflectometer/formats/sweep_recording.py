@@ -14,6 +14,7 @@ from reflectometer.core.points import blank_points
 from reflectometer.core.quantities import whole_number
 from reflectometer.core.setup import Setup
 from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.switching.decoder import Decoder
 from reflectometer.formats.recordings import Recording, SigmfWriter
 from reflectometer.sweeping.heard import Heard
 from reflectometer.sweeping.listening import Listening
@@ -44,7 +45,7 @@ def annotate_sweep(
     for row in metadata:
         window = windows.get(int(row["sample"]), Window(0, 0))
         point = {key: row[key].item() for key in ("frequency_hz", *_PLACE)}
-        point["if_hz"] = float(plan.if_hz[row["sweep_index"]])
+        point["if_hz"] = window.tone_hz or float(plan.if_hz[row["sweep_index"]])
         point |= {key: getattr(window, key) for key in _SHAPE if getattr(window, key)}
         if window.silences:
             point["silence_starts"] = [start - window.start for start in window.silences]
@@ -94,7 +95,7 @@ class RecordedSweep:
             recording, metadata[order], [windows[at] for at in order], settings, own_gains or None
         )
 
-    def replay(self, signal: SignalSettings) -> Iterator[Phasors]:
+    def replay(self, signal: SignalSettings, decoder: Decoder | None) -> Iterator[Phasors]:
         """Fit every window again, reading the samples as a stream."""
         heard = Heard(signal.sample_rate)
         lengths = np.array([window.length for window in self.windows])
@@ -104,7 +105,7 @@ class RecordedSweep:
         for rows in np.split(np.arange(len(lengths)), np.flatnonzero(ends) + 1):
             metadata, windows = self.metadata[rows], [self.windows[row] for row in rows]
             if not windows[0].length:
-                yield unmeasured(metadata, signal.channels)
+                yield unmeasured(metadata, decoder.pattern.channels if decoder else signal.channels)
                 continue
             listened = {key: listened[key] for key in ((), windows[0].silences) if key in listened}
             for window, (hz, if_hz) in zip(
@@ -116,7 +117,7 @@ class RecordedSweep:
                     listened[window.silences] = listening
                     heard.add(listening, hz - if_hz, window.silences[0])
             listenings = [listened[window.silences] for window in windows]
-            yield fit_windows(metadata, windows, listenings, read, signal)
+            yield fit_windows(metadata, windows, listenings, read, signal, decoder)
         if heard.signals:
             warn(str(heard))
 

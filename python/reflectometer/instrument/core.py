@@ -80,9 +80,7 @@ class InstrumentCore:
     @property
     def gains(self) -> Calibration:
         """What points are solved with."""
-        return (
-            self.given or self.source.true_gains or Calibration.uncalibrated(self.source.channels)
-        )
+        return self.given or self.source.true_gains or Calibration.uncalibrated(self.source.taps)
 
     @property
     def sweeper(self) -> Sweeper | None:

@@ -41,10 +41,13 @@ class Instrument:
             simulator uses its true gains.
         kit: a `Kit` or its file, for `capture` and `calibrate`; by default ideal standards.
         sample_rate: in Hz.
-        channels: how many inputs to open; by default 2.
+        channels: how many inputs to open; by default 2, or 1 behind a switch.
         use_channels: which of them are the taps, counted from 0.
         rx_gain, tx_gain: an SDR's gains in dB. The first may be one for each channel.
-        stimulus: another device that plays the tone, or `none` for a generator that is not ours.
+        stimulus: another device that plays the tone; a generator such as `scpi:tcp://HOST`, whose
+            level in dBm is `tx_gain`; or `none` for a generator that is not ours.
+        switch: what lays the taps on one receiver: `free:3ms,7ms`, `gpio:BANK/PIN`, `bias-tee` or
+            `serial:PORT/rts`.
         level: of the tone, where 1 is full scale; by default 0.1.
         bandwidth: of each point in Hz, the inverse of its duration; by default about 10.
         settling: seconds from each step of the tone to its window.
@@ -70,6 +73,7 @@ class Instrument:
         rx_gain: float | Sequence[float] = (),
         tx_gain: float | None = None,
         stimulus: str | None = None,
+        switch: str | None = None,
         level: float | None = None,
         bandwidth: float | None = None,
         settling: float | None = None,
@@ -89,6 +93,7 @@ class Instrument:
             rx_gain=tuple(np.atleast_1d(rx_gain).tolist()),
             tx_gain=tx_gain,
             stimulus=stimulus,
+            switch=switch,
             level=level,
             bandwidth=bandwidth,
             settling=settling,
@@ -119,7 +124,7 @@ class Instrument:
     @calibration.setter
     def calibration(self, calibration: Calibration | PathLike) -> None:
         given = as_calibration(calibration)
-        given.check_use({"channels": self._core.source.channels})
+        given.check_use({"channels": self._core.source.taps})
         self._core.given, self._frequencies = given, given.frequency_hz
 
     def sweep(

@@ -12,6 +12,7 @@ from reflectometer.instrument.settings import Settings, Span
 from reflectometer.sweeping.plan import MODEST_LEVEL, Command, Plan, usual_settling
 from reflectometer.sweeping.tuning import IF_FRACTION, Tuning
 
+_FEWEST_CYCLES = 9  # of a switch in a point. The ends cost two, and the rest show the scatter.
 _USABLE = 0.4  # of the sample rate: how far from the LO an SDR's filters are still flat
 
 
@@ -31,7 +32,7 @@ class Planner:
         start_hz, stop_hz, points, log, listed = _filled(span, usual)
         plan = Plan(self._any_frequency, start_hz, stop_hz, points, window, 0, level, log, listed)
         plan = self.tuned(plan, calibration)
-        usual_wait = usual_settling(plan.tuning, external=not source.transmits)
+        usual_wait = usual_settling(plan.tuning, external=not (source.transmits or source.seeks))
         return replace(
             plan, settling=usual_wait if settings.settling is None else settings.settling
         )
@@ -43,10 +44,15 @@ class Planner:
         """Return the plan with the tuning that suits, if the instrument can follow it."""
         settings, source = self._settings, self._source
         self.check_band(*plan.frequency_hz[[0, -1]])
+        if pattern := source.pattern:
+            fewest = round(_FEWEST_CYCLES * pattern.period * source.sample_rate)
+            plan = replace(plan, window=max(plan.window, fewest))
         asked = bool(settings.if_hz or settings.lo_step)
         if not source.has_lo(plan.frequency_hz[-1], asked):
             if asked:
                 warn("a sound card's tone is the frequency itself: --if and --lo-step are not used")
+            if pattern:
+                pattern.check_tone(float(plan.frequency_hz[0]))
             return replace(plan, tuning=Tuning(source.sample_rate))
         plan = replace(plan, tuning=self._tuning(calibration))
         source.check_range(float(plan.lo_hz[0]), float(plan.lo_hz[-1]))
@@ -79,7 +85,8 @@ class Planner:
         lo_step = made_with.get("lo_step_hz", 0.0)
         # Ideal gains depend on neither the LO nor the IF, so they allow the fastest tuning. But
         # the markers stay near the LO, which must then stay near the band.
-        if calibration and not calibration.corrects and source.retunes_slowly and not settings.band:
+        may_step = source.retunes_slowly and not (settings.band or source.seeks)
+        if calibration and not calibration.corrects and may_step:
             lo_step = max(_USABLE * rate - if_hz, 0) if if_hz > 0 else 0
         return Tuning(rate, if_hz, lo_step if settings.lo_step is None else settings.lo_step)
 

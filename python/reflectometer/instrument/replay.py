@@ -4,8 +4,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from reflectometer.core.errors import warn
+from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.setup import Setup
+from reflectometer.estimation.switching.decoder import Decoder
 from reflectometer.formats.sweep_recording import RecordedSweep
 from reflectometer.instrument.core import Acquisition, InstrumentCore
 from reflectometer.instrument.settings import Span
@@ -23,6 +24,10 @@ def replay(instrument: InstrumentCore, span: Span) -> tuple[Acquisition, Setup, 
     if any(one not in (None, other) for one, other in zip(asked, kept, strict=True)):
         warn(f"{source.name} is replayed with the frequencies and windows that it was made with")
     source.true_gains = recorded.own_gains
-    fitted = takewhile(lambda _: not instrument.cancelled, recorded.replay(settings.signal(source)))
+    if recorded.settings.get("channels", source.taps) > source.taps == 1:
+        raise ReflectometerError(f"{source.name} was made behind a switch: give the same --switch")
+    signal = settings.signal(source)
+    points = recorded.replay(signal, Decoder(signal, source.pattern) if source.pattern else None)
+    fitted = takewhile(lambda _: not instrument.cancelled, points)
     batches = ([batch] for batch in fitted)
     return batches, recorded.settings, len(recorded.windows)

@@ -9,6 +9,7 @@ from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.setup import Setup
 from reflectometer.devices.source import POLL_S, Source, SteadyTone
+from reflectometer.estimation.switching.decoder import Decoder
 from reflectometer.formats.sweep_recording import annotate_sweep
 from reflectometer.instrument.settings import Settings
 from reflectometer.instrument.worker import Worker
@@ -38,11 +39,15 @@ class SweepWorker(Worker):
             retune_gap=None if wait is None else round(wait * source.sample_rate),
             buffer=source.buffer,
             external=not source.transmits,
+            decoder=Decoder(self._signal, source.pattern) if source.pattern else None,
+            complex_input=source.complex_input,
             seed=source.seed,
             hooks=Hooks(
                 changed=self._changed.set,
                 heard=lambda heard: self.news.append(str(heard)),
                 set_generator=lambda frequency_hz, lo_hz: source.tune(lo_hz),
+                steer=source.steer if source.seeks else None,
+                mute=source.mute,
             ),
         )
         self._recorded: list[np.ndarray] = []

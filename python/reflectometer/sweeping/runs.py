@@ -1,5 +1,7 @@
-"""The two ways to know which samples belong to a point: by markers, or by waiting long enough."""
+"""Two ways to know which samples belong to a point: by markers, or by waiting long enough."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from reflectometer.core.errors import ReflectometerError
@@ -10,7 +12,7 @@ from reflectometer.sweeping.stimulus import CLOCK_ERROR, Frame, Stimulus
 from reflectometer.sweeping.windows import Window
 
 PATIENCE = 3.0  # seconds that a frame may take: a delay of 2 s, and the buffers on top
-_TRIES_AT_FIRST, _TRIES_ONCE_HEARD = 2, 4  # in a row, without a single marker arriving
+TRIES_AT_FIRST, TRIES_ONCE_HEARD = 2, 4  # in a row, without a single marker arriving
 
 
 class NoStimulusError(ReflectometerError):
@@ -21,6 +23,14 @@ class NoStimulusError(ReflectometerError):
             if heard
             else "the stimulus never arrived at the inputs: check the wiring, the choice of output "
             "and input, the level, and that nothing is muted"
+        )
+
+
+class NoSwitchError(ReflectometerError):
+    def __init__(self) -> None:
+        super().__init__(
+            "the tone arrives, but does not show the switch's slots: check that the switch runs, "
+            "that its timing is as stated, and that this load does not make its slots read alike"
         )
 
 
@@ -56,7 +66,7 @@ class MarkedRun:
         self.delivery = Delivery()
         self._found: Code | None = None
         self._listened: Window | None = None
-        self._tries_left, self._next_try = _TRIES_AT_FIRST, -self._patience
+        self._tries_left, self._next_try = TRIES_AT_FIRST, -self._patience
 
     def synced_frames(self, history: SampleHistory) -> list[SyncedFrame]:
         synced_frames: list[SyncedFrame] = []
@@ -69,6 +79,9 @@ class MarkedRun:
     @property
     def needs_from(self) -> int:
         return self._position - self.stimulus.memory
+
+    def steer(self, history: SampleHistory) -> None:
+        """The stimulus does that, in step with its markers."""
 
     def _advance(self, history: SampleHistory, synced_frames: list[SyncedFrame]) -> bool:
         """Settle the oldest frame, or find its start. Return False if that takes more samples."""
@@ -121,7 +134,7 @@ class MarkedRun:
         self._found = None if index is None else codes[index]
         if index is None:
             return False
-        self._tries_left = _TRIES_ONCE_HEARD
+        self._tries_left = TRIES_ONCE_HEARD
         for _ in range((index + 1) // 2):  # Those that began before this marker did not arrive.
             self._lose(self._frames.popleft())
         return True
@@ -144,18 +157,24 @@ class TimedRun:
 
     stimulus = None
 
-    def __init__(self, scheduler: PointScheduler, now: int) -> None:
-        self.scheduler, self.needs_from = scheduler, now
-        self._deadline = now + _TRIES_AT_FIRST * PATIENCE * scheduler.plan.tuning.sample_rate
+    def __init__(
+        self, scheduler: PointScheduler, now: int, set_generator: Callable[[float, float], None]
+    ) -> None:
+        self.scheduler, self.needs_from, self._set_generator = scheduler, now, set_generator
+        self.delivery = Delivery()
+        self._deadline = now + TRIES_AT_FIRST * PATIENCE * scheduler.plan.tuning.sample_rate
         self._dwell: Dwell | None = None
 
-    def begin(self, now: int) -> int | None:
-        """Start on the next point if the last is done, and return its index in the plan."""
+    def steer(self, history: SampleHistory) -> None:
+        """Start on the next point if the last is done."""
         if self._dwell is not None or self.scheduler.peek() is None:
-            return None
-        self._dwell = self.scheduler.take()
-        self.needs_from = now + self.scheduler.settling(self._dwell)
-        return self._dwell.index
+            return
+        self._dwell = dwell = self.scheduler.take()
+        plan, asked_at = self.scheduler.plan, time.monotonic()
+        self._set_generator(float(plan.frequency_hz[dwell.index]), float(plan.lo_hz[dwell.index]))
+        # The samples that came while a slow setter was at work are still on their way here.
+        waiting = round((time.monotonic() - asked_at) * plan.tuning.sample_rate)
+        self.needs_from = history.end + waiting + self.scheduler.settling(dwell)
 
     def synced_frames(self, history: SampleHistory) -> list[SyncedFrame]:
         if self._hopeless(history.end):
@@ -168,5 +187,5 @@ class TimedRun:
 
     def _hopeless(self, now: int) -> bool:
         if not self.scheduler.tone_found and now > self._deadline:
-            return self.scheduler.silences >= _TRIES_AT_FIRST
+            return self.scheduler.silences >= TRIES_AT_FIRST
         return self.scheduler.silences >= 2 * MOST_FAULTS  # Every try at two points.

@@ -56,6 +56,7 @@ class PointScheduler:
         self._released = 0
         self._noise: deque[float] = deque(maxlen=15)  # of the latest points, a sample
         self.silences = 0  # windows in a row without a tone
+        self.unsynchronised = 0  # windows in a row in which a switch did not show
         self.tone_found = False  # whether any window had one
 
     @property
@@ -105,6 +106,7 @@ class PointScheduler:
         """Take the results of dwells that were vouched for together, and the signals near each."""
         flags = phasors.metadata["flags"].tolist()
         self.silences = self.silences + 1 if flags[-1] & Flag.NO_SIGNAL.value else 0
+        self.unsynchronised = self.unsynchronised + 1 if flags[-1] & Flag.UNSYNCHRONISED else 0
         self.tone_found = self.tone_found or not self.silences
         # A gap and a loss of equal length shift what lies between them, and leave the markers in
         # place. The gap shows as a spoiled window, so its neighbours are not trusted either.

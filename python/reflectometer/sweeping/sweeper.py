@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
@@ -13,6 +12,7 @@ from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.quantities import parse_quantity, whole_number
 from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.switching.decoder import Decoder
 from reflectometer.sweeping.heard import Heard, Signal
 from reflectometer.sweeping.history import SampleHistory
 from reflectometer.sweeping.listening import Listening
@@ -22,15 +22,19 @@ from reflectometer.sweeping.runs import (
     Delivery,
     MarkedRun,
     NoStimulusError,
+    NoSwitchError,
     SyncedFrame,
     TimedRun,
 )
-from reflectometer.sweeping.scheduler import Dwell, PointScheduler
+from reflectometer.sweeping.scheduler import MOST_FAULTS, Dwell, PointScheduler
+from reflectometer.sweeping.seeker import Seeker, Steer
+from reflectometer.sweeping.seeking import SeekingRun
 from reflectometer.sweeping.status import SweepStatus
 from reflectometer.sweeping.stimulus import Stimulus
 from reflectometer.sweeping.windows import Window, fit_windows
 
 IDLE, SWEEPING, CONTINUOUS, HOLDING = "idle", "sweeping", "continuous", "holding"
+_AnyRun = MarkedRun | TimedRun | SeekingRun
 _SWEEPS = {"once": 1, "continuous": math.inf, "stop": 0, "idle": 0}
 
 
@@ -68,13 +72,16 @@ class Hooks:
     changed: Callable[[], None] = _ignore  # the status has changed
     heard: Callable[[Heard], None] = _ignore  # a station or hum that is new
     set_generator: Callable[[float, float], None] = _ignore  # an external one: frequency and LO
+    steer: Steer | None = None  # If given, each point is found by its tone.
+    mute: Callable[[], None] = _ignore  # a run is over
 
 
 class Sweeper:
     """`transmit`, `receive` and `command` may each have a thread of their own.
 
     `retune_gap` and `buffer` are as for `Stimulus`. With `external` the generator is not ours.
-    `seed` fixes the markers, which otherwise differ from an earlier run's.
+    `seed` fixes the markers, which otherwise differ from an earlier run's. A `decoder` takes the
+    taps out of one switched receiver. A sweeper that steers must be told of `complex_input`.
     """
 
     def __init__(
@@ -86,6 +93,8 @@ class Sweeper:
         external: bool = False,
         hooks: Hooks | None = None,
         seed: int | None = None,
+        decoder: Decoder | None = None,
+        complex_input: bool = False,
     ) -> None:
         self.plan, self._asked = plan, Run()
         self.error: ReflectometerError | None = None  # why the last run was given up
@@ -93,10 +102,11 @@ class Sweeper:
         self.delivery = Delivery()  # of the latest run
         self._retune_gap, self._buffer = retune_gap, buffer
         self._external, self._hooks = external, hooks or Hooks()
+        self._decoder, self._complex_input = decoder, complex_input
         self._hooks.check(plan)
         self._random = np.random.default_rng(seed)
         self._lock = threading.RLock()
-        self._run: MarkedRun | TimedRun | None = None
+        self._run: _AnyRun | None = None
         self._next_id = 1
         self._left_over: list[Phasors] = []
         self._sent = self._received = self._received_when_sent = 0
@@ -177,15 +187,13 @@ class Sweeper:
         try:
             if run is not None:
                 self._measure(run, history, settings)
-        except NoStimulusError as error:
+        except (NoStimulusError, NoSwitchError) as error:
             self._finish(run, error)
         with self._lock:
             history.forget(self._run.needs_from if self._run else history.end)
         return self.take()
 
-    def _measure(
-        self, run: MarkedRun | TimedRun, history: SampleHistory, settings: SignalSettings
-    ) -> None:
+    def _measure(self, run: _AnyRun, history: SampleHistory, settings: SignalSettings) -> None:
         scheduler = run.scheduler
         with self._lock:
             synced_frames = run.synced_frames(history)
@@ -197,14 +205,13 @@ class Sweeper:
                 return
             for result in fitted:
                 scheduler.judge(*result)
-            released = scheduler.release(settings.channels)
+            if scheduler.unsynchronised >= 2 * MOST_FAULTS:  # Every try at two points.
+                raise NoSwitchError
+            taps = self._decoder.pattern.channels if self._decoder else settings.channels
+            released = scheduler.release(taps)
             self._left_over += released
             self._tell_of_signals(released)
-        if isinstance(run, TimedRun) and (index := run.begin(history.end)) is not None:
-            plan, asked_at = scheduler.plan, time.monotonic()
-            self._hooks.set_generator(float(plan.frequency_hz[index]), float(plan.lo_hz[index]))
-            # The samples that came while a slow setter was at work are still on their way here.
-            run.needs_from += round((time.monotonic() - asked_at) * plan.tuning.sample_rate)
+        run.steer(history)
         if scheduler.finished:
             self._finish(run, None)
 
@@ -241,7 +248,9 @@ class Sweeper:
             self.windows |= {window.start: window for window in windows}
         metadata = scheduler.metadata([dwell for frame in frames for dwell in frame.dwells])
         metadata["sample"] = [window.start for window in windows]
-        phasors = fit_windows(metadata, windows, listenings, history.between, settings)
+        phasors = fit_windows(
+            metadata, windows, listenings, history.between, settings, self._decoder
+        )
         near = [None if it.echo else heard for it, heard in zip(windows, listenings, strict=True)]
         edges = pairwise(accumulate((len(frame.dwells) for frame in frames), initial=0))
         return [
@@ -270,12 +279,16 @@ class Sweeper:
             self.sweep_id = first_id = self._next_id
         self._heard = self._heard.afresh()
         scheduler = PointScheduler(plan, first_id, self._asked.sweeps)
-        if self._external:
-            self._run = TimedRun(scheduler, self._received)
+        if steer := self._hooks.steer:
+            pattern = self._decoder.pattern if self._decoder else None
+            seeker = Seeker(plan.tuning.sample_rate, self._complex_input, pattern, steer)
+            self._run = SeekingRun(scheduler, seeker, self._retune_gap or 0, bool(pattern))
+        elif self._external:
+            self._run = TimedRun(scheduler, self._received, self._hooks.set_generator)
         else:
             stimulus = Stimulus(scheduler, self._retune_gap, self._buffer, self._random)
             self._run = MarkedRun(scheduler, stimulus, self._received)
-            self.delivery = self._run.delivery
+        self.delivery = self._run.delivery
 
     def _end_run(self) -> None:
         """Forget what is in flight: no later run knows its markers."""
@@ -283,8 +296,9 @@ class Sweeper:
             self._left_over += self._run.scheduler.abandon()
             self._next_id += self._run.scheduler.sweeps_begun
             self._run = None
+            self._hooks.mute()
 
-    def _finish(self, run: MarkedRun | TimedRun | None, error: ReflectometerError | None) -> None:
+    def _finish(self, run: _AnyRun | None, error: ReflectometerError | None) -> None:
         with self._lock:
             if run is not self._run:
                 return

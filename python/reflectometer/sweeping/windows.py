@@ -11,6 +11,8 @@ from reflectometer.estimation.dwell import NEGLIGIBLE, WORST_COST, fit_dwells
 from reflectometer.estimation.noise.faults import mark_clipped
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.statistics import power
+from reflectometer.estimation.switching.decoder import Decoder
+from reflectometer.estimation.switching.demodulator import fit_switched
 from reflectometer.sweeping.listening import Listening
 
 Reader = Callable[[int, int], np.ndarray]  # gives the (N, n) samples from a start to a stop
@@ -33,6 +35,7 @@ class Window:
     silences: tuple[int, ...] = ()  # where the listening that goes with it starts
     silence: int = 0  # how long each of those is
     echo: bool = False  # What they hold near the point may be the load's own ringing.
+    tone_hz: float | None = None  # where the tone was found, if it was sought
 
     @property
     def stop(self) -> int:
@@ -60,8 +63,13 @@ def fit_windows(
     listenings: Sequence[Listening | None],
     read: Reader,
     settings: SignalSettings,
+    decoder: Decoder | None = None,
 ) -> Phasors:
-    """Fit windows of any lengths, each near the `if_hz` of its label."""
+    """Fit windows of any lengths, each near the `if_hz` of its label. A switch has a `decoder`."""
+    metadata = metadata.copy()
+    metadata["if_hz"] = [
+        window.tone_hz or hz for window, hz in zip(windows, metadata["if_hz"], strict=True)
+    ]
     tones = (metadata["if_hz"] / settings.sample_rate).tolist()
     lines = [
         heard.lines(tone, window.length, window.period) if heard else ()
@@ -73,8 +81,11 @@ def fit_windows(
         samples, controls = zip(*(window.cut(read) for window in windows[run]), strict=True)
         stacked = None if controls[0] is None else np.stack(controls)
         if_hz = metadata["if_hz"][run].tolist()
-        parts.append(fit_dwells(np.stack(samples), if_hz, settings, lines[run], stacked))
-    fitted, metadata = join(parts), metadata.copy()
+        if decoder:
+            parts += [fit_switched(decoder, *point) for point in zip(samples, if_hz, strict=True)]
+        else:
+            parts.append(fit_dwells(np.stack(samples), if_hz, settings, lines[run], stacked))
+    fitted = join(parts)
     for key in ("if_hz", "flags", "excluded"):
         metadata[key] = fitted.metadata[key]
 

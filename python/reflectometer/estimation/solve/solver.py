@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.core.flags import WITHOUT_TONE, Flag
+from reflectometer.core.flags import SPOILED, WITHOUT_TONE, Flag
 from reflectometer.core.gains import Gains
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import pack_cov
@@ -62,7 +62,7 @@ class Solver:
             noise = np.fmax(waves.cov[..., 2, 2] + waves.cov[..., 3, 3], 0) * scale
             finite = np.isfinite(waves.a + waves.b)
             # A glitch can cancel the wave, and a station can drown it.
-            steady = (metadata["flags"] & (Flag.GLITCH | Flag.INTERFERENCE).value) == 0
+            steady = (metadata["flags"] & (SPOILED & ~WITHOUT_TONE)) == 0
             metadata["flags"] |= as_flags(
                 (finite & steady & (power(waves.b) <= residual_limit(1) * noise), Flag.NO_SIGNAL),
                 (~finite, Flag.NON_FINITE),

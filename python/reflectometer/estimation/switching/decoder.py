@@ -33,6 +33,7 @@ class Decoder:
         self._period = pattern.period * settings.sample_rate
         self._shortest = min(pattern.durations) * settings.sample_rate
         self._seen_switching = False
+        self._rhythm: Rhythm | None  # in samples, from the last block that showed it
         self.begin_again(settings.if_hz)
         if pattern.start is not None:
             self._rhythm = Rhythm(pattern.start * settings.sample_rate, self._period)
@@ -41,7 +42,7 @@ class Decoder:
         """The next block does not follow on the last."""
         self._given = None if if_hz is None else if_hz / self.settings.sample_rate
         self._latest: float | None = None  # the tone's frequency
-        self._rhythm: Rhythm | None = None  # in samples, from the last block that showed it
+        self._rhythm = None
 
     def decode(self, samples: np.ndarray, first_sample: int) -> Cycles:
         """Return every cycle that begins in the block. Those that are not certain are flagged."""
@@ -87,7 +88,7 @@ class Decoder:
     def _mixed_down(self, samples: np.ndarray) -> Baseband | None:
         if len(samples) < self._shortest * 2:
             return None
-        spread, given = 1.5 / self._shortest, self._given
+        spread, given = self.pattern.spread_hz / self.settings.sample_rate, self._given
         if given is not None and not self.settings.track:
             return Baseband(samples, given, self._shortest)
         frequency = self._latest

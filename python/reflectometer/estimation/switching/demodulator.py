@@ -1,15 +1,11 @@
 """From one switched stream to a phasor a slot for each window of whole cycles."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from reflectometer.core.errors import ReflectometerError, warn
-from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import Phasors, join
 from reflectometer.estimation.framing import checked_samples
-from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.switching.cycles import Cycles
 from reflectometer.estimation.switching.decoder import Decoder
 from reflectometer.estimation.switching.pattern import Pattern
@@ -34,7 +30,7 @@ class SwitchedDemodulator:
         self._count = count or cycles_in(settings.window, pattern, settings.sample_rate)
         self._period = pattern.period * settings.sample_rate
         self._block = round((_BLOCK_CYCLES + _OVERLAP_CYCLES) * self._period)
-        self._tail = np.empty(0, settings.sample_type)  # what came before the held samples
+        self._tail: np.ndarray = np.empty(0, settings.sample_type)  # from before those held
         self._held: list[np.ndarray] = []
         self._start, self._done = first_sample, -np.inf  # of what is held; of the latest cycle
         self._fresh = 0  # samples that no block has held yet
@@ -93,7 +89,7 @@ class SwitchedDemodulator:
 
 
 def fit_switched(decoder: Decoder, samples: np.ndarray, if_hz: float) -> Phasors:
-    """Return one point from all the cycles in a window that stands alone, as a sweep's does."""
+    """Return one point from all the cycles in (1, K) samples that stand alone, as a sweep's do."""
     decoder.begin_again(if_hz)
-    demodulator = SwitchedDemodulator(decoder, count=len(samples))
-    return (demodulator.process([samples]) + demodulator.flush())[0]
+    demodulator = SwitchedDemodulator(decoder, count=samples.size)
+    return (demodulator.process(list(samples)) + demodulator.flush())[0]

@@ -68,6 +68,11 @@ class Pattern:
     def period(self) -> float:
         return sum(self.durations)
 
+    @property
+    def spread_hz(self) -> float:
+        """How far from the tone the switching puts most of its power."""
+        return 1.5 / min(self.durations)
+
     @cached_property
     def edges(self) -> np.ndarray:
         """Where each slot starts, and the last ends, as shares of the period."""
@@ -101,6 +106,14 @@ class Pattern:
                 "the switch's slots cannot be told apart, so the taps could be swapped: make them "
                 "unequal, as in free:3ms,7ms, or add one off slot, as in free:5ms,5ms,off:2ms. "
                 "For a recording, add where channel 0 first begins, as in start:73ms"
+            )
+
+    def check_tone(self, if_hz: float) -> None:
+        if abs(if_hz) < 2 * self.spread_hz:
+            lowest = format_quantity(2 * self.spread_hz, "Hz", 3)
+            raise ReflectometerError(
+                f"this switch's slots hold too few cycles of a tone below {lowest}: raise the "
+                "frequency or the IF, or lengthen the slots"
             )
 
 

@@ -51,7 +51,7 @@ class Series:
     @classmethod
     def of(cls, phasors: Phasors, level: float, window: int, rate: float) -> "Series":
         flags = phasors.metadata["flags"]
-        spoiled = flags & (WITHOUT_TONE | Flag.GLITCH.value) != 0
+        spoiled = flags & (WITHOUT_TONE | (Flag.GLITCH | Flag.UNSYNCHRONISED).value) != 0
         kept = phasors[~spoiled & np.isfinite(phasors.u).all(axis=1)]
         variance = np.einsum("wnii->wn", kept.cov)
         return cls(level, rate / window, flags, kept.u, variance, kept.metadata["sample"] / rate)

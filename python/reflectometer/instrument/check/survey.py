@@ -80,7 +80,7 @@ class Surveyor:
     ) -> None:
         self._instrument, self._source, self._wanted = instrument, instrument.source, wanted
         self._rate = self._source.sample_rate
-        self._plan = replace(plan, window=min(plan.window, round(_LONGEST_WINDOW_S * self._rate)))
+        self._plan = self._with_window(plan, round(_LONGEST_WINDOW_S * self._rate))
         self._deadline = time.monotonic() + _LONGEST_S
         self._survey = Survey(
             float(plan.frequency_hz[0]),
@@ -106,7 +106,7 @@ class Surveyor:
 
     def _measure(self) -> None:
         survey, plan = self._survey, self._plan
-        wide = replace(plan, window=max(plan.window // _WIDER, min(plan.window, _SHORTEST_WINDOW)))
+        wide = self._with_window(plan, max(plan.window // _WIDER, _SHORTEST_WINDOW))
         survey.first = self._series(wide, _MANY)
         if survey.transmits and survey.delay_s is None:  # No marker has come in time.
             raise NoStimulusError(heard=False)
@@ -130,6 +130,10 @@ class Surveyor:
             self._instrument.restart()
             survey.restarts.append(self._change())
         survey.retunes = self._retunes() if survey.has_lo else {}
+
+    def _with_window(self, plan: Plan, longest: int) -> Plan:
+        """A switch needs its cycles."""
+        return plan if self._source.pattern else replace(plan, window=min(plan.window, longest))
 
     def _change(self) -> Change:
         """Measure again, and compare with the latest series in which no channel was missing."""
@@ -161,10 +165,13 @@ class Surveyor:
         return None
 
     def _series(self, plan: Plan, count: int) -> Series:
-        if not self._source.transmits and count == _MANY:
+        blind = not (self._source.transmits or self._source.generates)
+        if blind and count == _MANY:
             plan = replace(plan, settling=min(plan.settling, _OWN_GENERATOR_S))
-        elif not self._source.transmits:
+        elif blind:
             count = 1  # It has the long wait that outlasts stale samples.
+        if self._source.pattern:  # Each of its points is many cycles already.
+            count = min(count, _MANY // 4)
         window = int(plan.windows[0])
         timeout = _PATIENCE_S + 2 * count * (window / self._rate + plan.settling)
         if (left := self._deadline - time.monotonic()) <= 0:
@@ -172,7 +179,7 @@ class Surveyor:
                 f"the check did not end in {_LONGEST_S:g} s, since points had to be taken again "
                 "and again: lower the sample rate, close other programs, or move the frequency"
             )
-        taken: list[Phasors] = [unmeasured(blank_points(0), self._source.channels)]
+        taken: list[Phasors] = [unmeasured(blank_points(0), self._source.taps)]
         acquisition = self._instrument.acquire(plan, Run(count), min(timeout, max(left, 5)))
         try:
             with closing(acquisition), suppress(TimedOut):

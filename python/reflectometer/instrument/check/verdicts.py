@@ -11,7 +11,7 @@ from reflectometer.core.flags import Flag
 from reflectometer.core.quantities import format_quantity
 from reflectometer.instrument.check.series import Change, Series, clearest
 from reflectometer.instrument.check.survey import Survey
-from reflectometer.sweeping.runs import NoStimulusError
+from reflectometer.sweeping.runs import NoStimulusError, NoSwitchError
 
 # A ratio that changes by some fraction moves the rho of an open by about as much.
 _UNFIT = 0.03  # as bad as a directivity of 30 dB, which no calibration could then improve on
@@ -66,9 +66,10 @@ def conclusion(survey: Survey, findings: list[Finding]) -> str:
 
 
 def _failure(survey: Survey) -> list[Finding]:
-    if isinstance(survey.failure, NoStimulusError):
+    if isinstance(survey.failure, NoStimulusError | NoSwitchError):
         figure, _, cure = str(survey.failure).partition(": ")
-        return [Finding("Stimulus", Verdict.UNFIT, figure, f"{cure.capitalize()}.")]
+        topic = "Switch" if isinstance(survey.failure, NoSwitchError) else "Stimulus"
+        return [Finding(topic, Verdict.UNFIT, figure, f"{cure.capitalize()}.")]
     if survey.failure:
         cure = "Mend that, and check again. Is the device plugged in, and used by nothing else?"
         return [Finding("Device", Verdict.UNFIT, str(survey.failure), cure, quotes=True)]
@@ -85,7 +86,7 @@ def _channels(survey: Survey) -> list[Finding]:
         figure = f"only {len(series)} of {len(series.flags)} points can be used"
         cure = "Check the wiring and the level, lower the sample rate, or move the frequency."
         if len(series.u.T) < 2:
-            figure, cure = "there is only one", "A ratio takes two: see --channels."
+            figure, cure = "there is only one", "A ratio takes two: see --channels, or --switch."
         lines.append(Finding("Channels", Verdict.UNFIT, figure, cure))
     return lines
 
