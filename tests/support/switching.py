@@ -77,7 +77,7 @@ class Switched:
         edges = self.edges[inside[1 - inside[0] % 2 :]].astype(int)  # from a slot of channel 1 on
         spans = [
             (a + round(8 * self.transient_s * self.rate), b)
-            for a, b in zip(edges, edges[1:], strict=False)
+            for a, b in pairwise(edges)
         ]
         u, when = np.array([mixed[a:b].mean() for a, b in spans]), np.mean(spans, axis=1)
         share = (when[1:-1:2] - when[:-2:2]) / (when[2::2] - when[:-2:2])

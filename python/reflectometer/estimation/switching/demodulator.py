@@ -53,7 +53,7 @@ class SwitchedDemodulator:
         return batches
 
     def flush(self) -> list[Phasors]:
-        """Return the windows that the end of the stream completes; a short one's, if it has none."""
+        """Return the windows that the end of the stream completes; or else one short one."""
         held, self._held = self._held, []
         if not self._fresh:
             return []
