@@ -176,3 +176,12 @@ def test_limits_are_refused(read, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_POINTS", 1)
     with pytest.raises(ReflectometerError, match="more than 1 points"):
         read(PLAIN)
+
+
+@pytest.mark.parametrize("name", ['Dipôle "50 Ω" \\u00e9 天线 📡', r"C:\users\u00e9"])
+def test_any_name_is_written_in_ascii_and_reads_back(tmp_path, name):
+    (tmp_path / "old.s1p").write_bytes(f"! Name: {name}\n# Hz S RI R 50\n1 0.5 0\n".encode())
+    Result.load(tmp_path / "old.s1p").save(tmp_path / "new.s1p")
+    assert (tmp_path / "new.s1p").read_bytes().isascii()
+    assert Result.load(tmp_path / "new.s1p").name == name
+    assert skrf.Network(str(tmp_path / "new.s1p")).s.item() == 0.5

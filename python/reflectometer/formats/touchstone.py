@@ -1,7 +1,9 @@
 """Reading one port's reflection from Touchstone 1 and 2, as real instruments write them."""
 
+import json
 import math
 import re
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from reflectometer.formats.text import (
     check_point_count,
     excerpt,
     is_number,
+    one_line,
     parse_number,
     read_text,
 )
@@ -25,6 +28,7 @@ from reflectometer.formats.touchstone_header import Header, option_words
 
 # Comments that carry meaning. The last is how HFSS gives a reference that changes with frequency.
 STATE, NAME, FLAGS, PORT_IMPEDANCE = "Reflectometer data:", "Name:", "Flags:", "Port Impedance"
+ESCAPED_NAME = "Name as JSON:"  # Touchstone allows only ASCII.
 
 _EXTENSION = re.compile(r"\.[sygzh]([1-9][0-9]{0,2})p", re.IGNORECASE)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
@@ -106,6 +110,9 @@ class _Parser:
             self.corrected = state_of(comment.removeprefix(STATE).strip())
         elif comment.startswith(NAME) and last < 0:
             self.name = comment.removeprefix(NAME).strip()
+        elif comment.startswith(f'{ESCAPED_NAME} "') and last < 0:
+            with suppress(ValueError):  # A damaged comment does not cost the data.
+                self.name = one_line(json.loads(comment.removeprefix(ESCAPED_NAME)))
         elif comment.startswith(FLAGS) and last >= 0:
             self._flags[last] = flag_bits(comment.removeprefix(FLAGS).split())
         elif comment.startswith(PORT_IMPEDANCE) and last >= 0:

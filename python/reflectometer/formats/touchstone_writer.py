@@ -1,12 +1,14 @@
 """Writing one-port Touchstone, version 1, at full double precision."""
 
+import json
+
 import numpy as np
 
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import FAULTS, Flag, flag_names
 from reflectometer.formats.text import one_line
-from reflectometer.formats.touchstone import FLAGS, NAME, PORT_IMPEDANCE, STATE
+from reflectometer.formats.touchstone import ESCAPED_NAME, FLAGS, NAME, PORT_IMPEDANCE, STATE
 
 
 def touchstone_text(points: np.ndarray, name: str, state: str, measured: int) -> str:
@@ -26,7 +28,9 @@ def touchstone_text(points: np.ndarray, name: str, state: str, measured: int) ->
     varying = bool(np.any(rows["z0"][valid] != z0))
     lines = [f"! {STATE} {state}"]
     if title := one_line(name):
-        lines.append(f"! {NAME} {title}")
+        lines.append(
+            f"! {NAME} {title}" if title.isascii() else f"! {ESCAPED_NAME} {json.dumps(title)}"
+        )
     if varying:
         lines.append("! S-parameter uses the power definition")  # scikit-rf asks which one
     lines.append(f"# Hz S RI R {_exact(z0)}")
