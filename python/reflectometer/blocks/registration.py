@@ -16,6 +16,15 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _BLOCKS = "reflectometer_*.block.yml"
 # What the blocks need beyond GNU Radio's own dependencies, with the Debian package of each.
 _NEEDS = {"scipy": "python3-scipy", "soundfile": "python3-soundfile", "zmq": "python3-zmq"}
+# Stands in for a link. A .pth file would show GRC the rest of a venv too, such as its NumPy.
+_FORWARDER = """# Written by `reflectometer register`.
+import sys
+from importlib import util
+
+spec = util.spec_from_file_location(__name__, {path!a})
+sys.modules[__name__] = util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules[__name__])
+"""
 
 
 def register(remove: bool) -> Iterator[str]:
@@ -36,10 +45,19 @@ def register(remove: bool) -> Iterator[str]:
     yield f"Copied {len(blocks)} blocks to {folder}"
     if not link.exists():
         link.parent.mkdir(parents=True, exist_ok=True)
-        link.symlink_to(_PACKAGE, target_is_directory=True)
-        yield f"Linked {link} to {_PACKAGE}"
+        yield f"Linked {_make_link(link)} to {_PACKAGE}"
     _check_system_python()
     yield "Restart GNU Radio Companion: the blocks are under Reflectometer."
+
+
+def _make_link(link: Path) -> Path:
+    try:
+        link.symlink_to(_PACKAGE, target_is_directory=True)
+    except (OSError, NotImplementedError):  # On Windows it takes a privilege.
+        link = link.with_suffix(".py")
+        with link.open("x") as file:
+            file.write(_FORWARDER.format(path=str(_PACKAGE / "__init__.py")))
+    return link
 
 
 def _block_files() -> list[Path]:
@@ -58,6 +76,9 @@ def _unregister(folder: Path, link: Path) -> None:
         folder.rmdir()
     if link.is_symlink():
         link.unlink()
+    forwarder, mark = link.with_suffix(".py"), _FORWARDER.splitlines()[0].encode()
+    if forwarder.is_file() and forwarder.read_bytes().startswith(mark):
+        forwarder.unlink()
 
 
 def _check_system_python() -> None:

@@ -13,6 +13,7 @@ import click
 
 from reflectometer import __version__
 from reflectometer.core.errors import ReflectometerError, ReflectometerWarning
+from reflectometer.core.libraries import too_old
 
 # Summaries stand here so that --help imports none of the commands.
 COMMANDS = {
@@ -93,8 +94,11 @@ def run() -> None:
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     handler.addFilter(lambda record: record.levelno < logging.ERROR)
     logging.getLogger("reflectometer").addHandler(handler)
-    for ending in (signal.SIGTERM, signal.SIGHUP):  # Close files, as after Ctrl-C.
-        if signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
+    for complaint in too_old():  # This command may well do without that library.
+        _show_warning(complaint)
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):  # Close files, as after Ctrl-C.
+        ending = getattr(signal, name, None)  # Each system has only some of them.
+        if ending and signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
             signal.signal(ending, signal.default_int_handler)
     try:
         sys.exit(app.main(prog_name="reflectometer", standalone_mode=False))

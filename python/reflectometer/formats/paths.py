@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
+O_BINARY = getattr(os, "O_BINARY", 0)  # Without it, Windows translates line ends.
 
 
 def user_path(name: PathLike) -> Path:

@@ -11,7 +11,7 @@ from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.result import STATES
 from reflectometer.formats import atomic
 from reflectometer.formats.kinds import Kind, kind_of, suffix_of
-from reflectometer.formats.paths import PathLike
+from reflectometer.formats.paths import O_BINARY, PathLike
 from reflectometer.formats.point_csv import csv_header, csv_rows
 from reflectometer.formats.records import DEFAULT_NAME, to_json, to_records
 from reflectometer.formats.touchstone_writer import (
@@ -145,7 +145,8 @@ class _Log:
                 mark = f".partial{attempt or ''}"
                 self.current, attempt = self.target.with_stem(self.target.stem + mark), attempt + 1
         if self.descriptor is None:
-            self.descriptor = os.open(self.current, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+            flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | O_BINARY
+            self.descriptor = os.open(self.current, flags, 0o666)
         return self.descriptor
 
     def _close(self) -> None:

@@ -132,7 +132,8 @@ class Line(pg.PlotCurveItem):
         # Qt strokes a long, wide path very slowly. Segments are quicker, and a thin line more so.
         long = len(x) > _LONG_PATH
         pen = self._thin if long and jagged else self._usual
-        self.setSegmentedLineMode("on" if long and pen.widthF() > 1 else "off")
+        if hasattr(self, "setSegmentedLineMode"):  # pyqtgraph 0.12 chooses for itself.
+            self.setSegmentedLineMode("on" if long and pen.widthF() > 1 else "off")
         known = np.isfinite(x) & np.isfinite(y)
         self.setVisible(bool((known[1:] & known[:-1]).any()))  # pyqtgraph fails on no segments.
         self.setData(x, y, connect="finite", antialias=True, pen=pen)

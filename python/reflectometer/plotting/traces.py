@@ -72,7 +72,7 @@ def _typical(edge: np.ndarray) -> np.ndarray:
 
 
 def _without_poles(values: np.ndarray) -> np.ndarray:
-    usual = np.percentile(np.abs(values), 80, method="lower") if len(values) else 0
+    usual = np.sort(np.abs(values))[int(0.8 * (len(values) - 1))] if len(values) else 0
     return np.clip(values, -20 * usual, 20 * usual) if usual > 0 else values
 
 

@@ -18,6 +18,8 @@ def full_endpoint(text: str) -> str:
     """Check an endpoint and spell it out: `5556` and `localhost:5556` mean the default."""
     text = str(text).strip()
     if re.fullmatch(r"ipc://[^\0]+", text):
+        if not (zmq.has("ipc") and hasattr(socket, "AF_UNIX")):
+            raise ReflectometerError(f"this system has no ipc:// endpoints: use {DEFAULT_ENDPOINT}")
         return text
     match = _TCP.fullmatch(text)
     # ZeroMQ would take port 70000 for 4464, and cannot bind to `localhost`.

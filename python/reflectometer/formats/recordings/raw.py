@@ -8,10 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.formats.paths import O_BINARY
 from reflectometer.formats.recordings.recording import Chunks, Recording, clip_level_of
 
 STANDARD_INPUT = Path("-")
@@ -84,7 +86,7 @@ def open_raw(
         with path.open("rb") as file:
             for offset in range(start * frame, total * frame, size * frame):
                 wanted = min(size * frame, total * frame - offset)
-                data = _read_spans(file.fileno(), pieces, starts, offset, wanted)
+                data = _read_spans(file, pieces, starts, offset, wanted)
                 if len(data) < wanted:
                     raise ReflectometerError(f"{path} became shorter while it was being read")
                 yield sample_format.decode(data, channels)
@@ -107,13 +109,14 @@ def is_pipe(path: Path) -> bool:
 
 
 def _read_spans(
-    descriptor: int, spans: Sequence[range], starts: list[int], offset: int, count: int
+    file: BinaryIO, spans: Sequence[range], starts: list[int], offset: int, count: int
 ) -> bytes:
     """Read as if the spans were one file, in which they begin at `starts`."""
     pieces = []
     for index in range(bisect(starts, offset) - 1, bisect(starts, offset + count - 1)):
         wanted = spans[index][max(offset - starts[index], 0) : offset + count - starts[index]]
-        pieces.append(os.pread(descriptor, len(wanted), wanted.start))
+        file.seek(wanted.start)
+        pieces.append(file.read(len(wanted)))
     return b"".join(pieces)
 
 
@@ -121,11 +124,12 @@ def _pipe_chunks(
     path: Path, sample_format: SampleFormat, channels: int, start: int, size: int
 ) -> Chunks:
     frame = sample_format.size * channels
-    descriptor = os.dup(0) if path == STANDARD_INPUT else os.open(path, os.O_NONBLOCK)
+    no_wait = getattr(os, "O_NONBLOCK", 0)  # Windows cannot poll a pipe, so there a read waits.
+    descriptor = os.dup(0) if path == STANDARD_INPUT else os.open(path, no_wait | O_BINARY)
     try:
         unwanted, data = start * frame, b""
         while True:
-            if select.select([descriptor], [], [], _PIPE_WAIT)[0]:
+            if not no_wait or select.select([descriptor], [], [], _PIPE_WAIT)[0]:
                 if not (fresh := os.read(descriptor, size * frame)):
                     return
                 data += fresh[unwanted:]

@@ -10,6 +10,7 @@ import soundfile
 
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.estimation.settings import CLIP_LEVEL
+from reflectometer.formats.paths import O_BINARY
 from reflectometer.formats.recordings.recording import Chunks, Recording, clip_level_of
 
 # G.711 stops short of full scale: these are its largest samples.
@@ -68,13 +69,14 @@ def _chunks(path: Path, start: int, size: int) -> Chunks:
 @contextmanager
 def _opened(path: Path) -> Iterator[soundfile.SoundFile]:
     # By descriptor, so that Python reports a missing file and the name's encoding cannot matter.
-    descriptor = os.open(path, os.O_RDONLY)
+    descriptor = os.open(path, os.O_RDONLY | O_BINARY)
     try:
         with soundfile.SoundFile(descriptor) as file:  # which closes it, also on failure
             yield file
-    except soundfile.LibsndfileError as error:
+    except RuntimeError as error:  # Before 0.11, soundfile has no class of its own.
+        cause = str(error).removeprefix(f"Error opening {descriptor}: ").rstrip(".")
         raise ReflectometerError(
-            f"cannot read {path} as a sound file ({error.error_string.rstrip('.')}). If it is "
+            f"cannot read {path} as a sound file ({cause}). If it is "
             "sound, convert it to WAV of up to 32 bits; for raw samples give --format, --rate "
             "and --channels"
         ) from None
