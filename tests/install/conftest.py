@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 SHIPPED = ["CMakeLists.txt", "LICENSE", "README.md", "pyproject.toml"]
-SHIPPED_FOLDERS = ["cmake", "examples", "grc", "python"]
+SHIPPED_FOLDERS = ["cmake", "docs", "examples", "grc", "packaging", "python", "scripts"]
 
 
 @pytest.fixture

@@ -1,4 +1,5 @@
 import json
+import shutil
 import sys
 import zipfile
 from pathlib import Path
@@ -17,6 +18,11 @@ def names(folder, pattern):
 def new_venv(shell):
     shell(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", "--without-pip", "venv")
     return shell.home / "venv"
+
+
+def grc_folder(shell):
+    code = "from gnuradio.grc.core.Config import Config; print(Config.hier_block_lib_dir)"
+    return Path(shell(SYSTEM_PYTHON, "-c", code).stdout.splitlines()[-1])
 
 
 def check_it_measures(shell, command):
@@ -64,6 +70,18 @@ def test_cmakes_default_prefix_is_where_python_and_grc_look(checkout, shell):
     assert len(names(stage, "*.block.yml")) == len(names(checkout, "*.block.yml"))
 
 
+def test_the_debian_package_is_complete_and_apt_can_resolve_it(checkout, shell):
+    if not shutil.which("dpkg-deb"):
+        pytest.skip("not Debian")
+    deb = shell(checkout / "scripts/build-deb").stdout.strip()
+    assert "Inst gr-reflectometer" in shell("apt-get", "-s", "--reinstall", "install", deb).stdout
+    assert "gnuradio (>= 3.10.1)" in shell("dpkg-deb", "--field", deb, "Depends").stdout
+    shell("dpkg-deb", "--extract", deb, "unpacked")
+    usr = shell.home / "unpacked/usr"
+    assert names(usr / "lib/python3/dist-packages", "*.py") == names(checkout / "python", "*.py")
+    assert names(usr / "share/gnuradio/grc/blocks", "*") == names(checkout / "grc", "*")
+
+
 def test_a_wheel_is_complete_and_runs_the_demo(checkout, shell):
     python = new_venv(shell) / "bin/python"
     shell(python, "-m", "pip", "wheel", *OFFLINE, "--no-deps", checkout)
@@ -90,14 +108,14 @@ def test_pip_installs_from_git_and_one_command_registers_the_blocks(checkout, sh
     shell(command, "register")  # as after an upgrade
     check_grc_runs_an_example(shell, venv)
     shell(command, "register", "--remove")
-    assert not names(shell.home / ".grc_gnuradio", "*.yml")
+    assert not names(shell.home, "reflectometer/*.yml")
     assert not names(shell.home / ".local", "reflectometer")
 
 
 def test_a_checkout_registers_too_but_not_over_another_installation(checkout, shell):
     register = [SYSTEM_PYTHON, "-m", "reflectometer", "register"]
     shell(*register, PYTHONPATH=str(checkout / "python"))
-    assert names(shell.home / ".grc_gnuradio/reflectometer", "*") == names(checkout / "grc", "*")
+    assert names(grc_folder(shell) / "reflectometer", "*") == names(checkout / "grc", "*")
     (link,) = shell.home.glob(".local/lib/*/site-packages/reflectometer")
     link.unlink(), link.mkdir()
     refusal = shell(*register, ok=False, PYTHONPATH=str(checkout / "python"))
