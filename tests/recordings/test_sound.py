@@ -27,7 +27,7 @@ def test_every_public_wav_file_reads_as_in_libsndfile_or_is_refused(data, whole)
     for path in sorted(data.glob("wav/*.wav")):
         try:
             expected, rate = soundfile.read(path, dtype="float32", always_2d=True)
-        except soundfile.LibsndfileError:
+        except RuntimeError:
             with pytest.raises(ReflectometerError, match=f"{path.name} as a sound file"):
                 open_recording(path)
             continue
