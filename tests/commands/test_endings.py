@@ -72,7 +72,8 @@ def test_a_reader_that_has_had_enough_ends_the_command_quietly(start, command):
     assert (process.wait(), process.stderr.read()) == (0, "")
 
 
-def test_a_full_or_closed_standard_output_is_named(start):
+def test_a_full_or_closed_standard_output_is_named(start, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     with Path("/dev/full").open("w") as full:
         for options in ({"stdout": full}, {"preexec_fn": lambda: os.close(1)}):
             process = start(*ENDLESS, **options)

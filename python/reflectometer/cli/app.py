@@ -69,7 +69,7 @@ class _LazyGroup(click.Group):
             status = super().invoke(ctx)
             sys.stdout.flush()
         except BrokenPipeError:  # `| head` has seen enough, which click would call a failure.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()
             return 0
         return status
 
@@ -144,6 +144,16 @@ def _show_warning(message: Warning | str, *args: object, **kwargs: object) -> No
     click.echo(f"Warning: {message}", err=True)
 
 
+def _discard_output() -> None:
+    """Python would try to write what is left on its way out, and fail with status 120."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _fail(message: str) -> NoReturn:
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        _discard_output()
     click.echo(f"Error: {message}", err=True)
     sys.exit(1)
