@@ -51,7 +51,8 @@ def platform(tmp_path_factory):
         if stock.name.split(".")[0] in STOCK or stock.name.endswith(".domain.yml"):
             (folder / stock.name).write_bytes(stock.read_bytes())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Constants, "CACHE_FILE", str(folder / "cache.json"))
+        patch.setattr(Constants, "CACHE_FILE", str(folder / "cache.json"), raising=False)
+        patch.setenv("XDG_CACHE_HOME", str(folder))  # where newer versions of GRC keep it
         platform.build_library([str(folder), str(GRC)])
     return platform
 
