@@ -157,7 +157,7 @@ def test_a_bad_setting_changes_nothing(flowgraph, caplog):
     ("options", "words"),
     [
         ({"source": "sweep.wav"}, "Recording Source"),
-        ({"start_hz": 20e6}, "its stop (From and To)"),
+        ({"start_hz": 20e6}, r"its stop \(From and To\)"),
         ({"stimulus": "audio:"}, "leave Stimulus out"),
         ({"calibration": "missing.json"}, "missing.json"),
         ({"source": "sim:taps=probe-line:3", "calibration": Calibration.uncalibrated(2)}, "for 2"),
