@@ -13,6 +13,7 @@ import click
 
 from reflectometer import __version__
 from reflectometer.core.errors import ReflectometerError, ReflectometerWarning
+from reflectometer.core.libraries import too_old
 
 # Summaries stand here so that --help imports none of the commands.
 COMMANDS = {
@@ -68,7 +69,7 @@ class _LazyGroup(click.Group):
             status = super().invoke(ctx)
             sys.stdout.flush()
         except BrokenPipeError:  # `| head` has seen enough, which click would call a failure.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()
             return 0
         return status
 
@@ -93,8 +94,11 @@ def run() -> None:
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     handler.addFilter(lambda record: record.levelno < logging.ERROR)
     logging.getLogger("reflectometer").addHandler(handler)
-    for ending in (signal.SIGTERM, signal.SIGHUP):  # Close files, as after Ctrl-C.
-        if signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
+    for complaint in too_old():  # This command may well do without that library.
+        _show_warning(complaint)
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):  # Close files, as after Ctrl-C.
+        ending = getattr(signal, name, None)  # Each system has only some of them.
+        if ending and signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
             signal.signal(ending, signal.default_int_handler)
     try:
         sys.exit(app.main(prog_name="reflectometer", standalone_mode=False))
@@ -140,6 +144,16 @@ def _show_warning(message: Warning | str, *args: object, **kwargs: object) -> No
     click.echo(f"Warning: {message}", err=True)
 
 
+def _discard_output() -> None:
+    """Python would try to write what is left on its way out, and fail with status 120."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _fail(message: str) -> NoReturn:
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        _discard_output()
     click.echo(f"Error: {message}", err=True)
     sys.exit(1)
