@@ -75,10 +75,7 @@ class Switched:
         mixed = (self.samples - self.samples.mean()) * np.exp(-1j * self.phase)
         inside = np.flatnonzero((self.edges > 0) & (self.edges < len(mixed)))
         edges = self.edges[inside[1 - inside[0] % 2 :]].astype(int)  # from a slot of channel 1 on
-        spans = [
-            (a + round(8 * self.transient_s * self.rate), b)
-            for a, b in pairwise(edges)
-        ]
+        spans = [(a + round(8 * self.transient_s * self.rate), b) for a, b in pairwise(edges)]
         u, when = np.array([mixed[a:b].mean() for a, b in spans]), np.mean(spans, axis=1)
         share = (when[1:-1:2] - when[:-2:2]) / (when[2::2] - when[:-2:2])
         rho = u[1:-1:2] / (u[:-2:2] * (u[2::2] / u[:-2:2]) ** share)

@@ -21,7 +21,7 @@ class Baseband:
         mixer = phase_ramp(np.array([-frequency]), len(samples))[:, 0]
         taper = np.sin(np.linspace(0, np.pi, len(samples))) ** 2
         mixed = (samples - np.dot(taper, samples) / taper.sum()) * mixer
-        self._sums = np.concatenate([[0], np.cumsum(mixed)])
+        self._sums = np.concatenate([[0], np.cumsum(mixed, dtype=complex)])
         middles = np.arange(len(samples) // self.step) * self.step + self.step // 2
         starts = np.clip(middles - self._span // 2, 0, len(samples) - self._span)
         self.bins = self._means(starts, starts + self._span)

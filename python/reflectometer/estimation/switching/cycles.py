@@ -6,9 +6,8 @@ import numpy as np
 
 from reflectometer.estimation.statistics import power
 from reflectometer.estimation.switching.baseband import Baseband
+from reflectometer.estimation.switching.settling import MOST_LATE, unsettled
 
-_SETTLED = 9  # A block's power off the slot's mean, over the noise's: chance passes once in 8000.
-_MOST_SETTLING, _MOST_EARLY = 0.6, 0.25  # of a slot, to leave out at its start and at its end
 _JUMP = 6  # sigmas
 _MAD = 1.48  # a Gaussian's sigma over its median deviation
 
@@ -39,11 +38,21 @@ def read_slots(
     baseband: Baseband, starts: np.ndarray, stops: np.ndarray, clean: np.ndarray, stated: bool
 ) -> tuple[Cycles, np.ndarray]:
     """Return the cycles of (C, N) slots, and which are valid. A `stated` frequency is exact."""
-    starts, stops = starts.copy(), stops.copy()
-    for slot, usable in enumerate(clean.T):
-        late, early = _unsettled(baseband, starts[usable, slot], stops[usable, slot])
-        starts[:, slot] += late
-        stops[:, slot] -= early
+    # An error of the frequency would pass for a transient, so the settled parts tell it first.
+    lengths = stops - starts
+    rough, _ = _read(baseband, starts + MOST_LATE * lengths, stops - lengths / 10, clean, stated)
+    offset = rough.frequency[0] - baseband.frequency
+    margins = [
+        unsettled(baseband, starts[usable, slot], stops[usable, slot], offset)
+        for slot, usable in enumerate(clean.T)
+    ]
+    late, early = np.transpose(margins)
+    return _read(baseband, starts + late, stops - early, clean, stated)
+
+
+def _read(
+    baseband: Baseband, starts: np.ndarray, stops: np.ndarray, clean: np.ndarray, stated: bool
+) -> tuple[Cycles, np.ndarray]:
     u, time, count = baseband.phasors(starts, stops)
     white = baseband.variance / count
     reference = int(np.argmax(np.sum(power(u) / white * clean, axis=0)))
@@ -64,52 +73,6 @@ def read_slots(
     white[:, reference] = shared[:, reference] = 0
     frequency = np.full(len(u), baseband.frequency + offset)
     return Cycles(time[:, 0], u, white, shared, np.zeros(len(u), np.uint32), frequency), valid
-
-
-def _unsettled(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> tuple[float, float]:
-    """Return how many bins to leave out at a slot's start and end, from all its cycles together."""
-    least, bins = (1 + baseband.overlap) / 2, baseband.bins
-    if not len(starts):
-        return least, least
-    length = np.median(stops - starts)
-
-    def take(first: np.ndarray, count: int) -> np.ndarray:
-        return bins[
-            np.clip(np.rint(first)[:, None] + np.arange(count), 0, len(bins) - 1).astype(int)
-        ]
-
-    def last_unsettled(values: np.ndarray, middle: np.ndarray) -> int:
-        """Take (C, bins) from the edge inwards. Longer blocks show a fainter tail."""
-        # Each cycle has its own phase, unless the slot holds nothing to tell it by.
-        loud = power(middle).mean() > _SETTLED * baseband.variance / (baseband.step * length)
-        rest = (values - middle[:, None]) * np.exp(
-            -1j * np.angle(middle if loud else values[:, 0])
-        )[:, None]
-        last, noise = 0, baseband.variance / baseband.step / len(values)
-        for block in 2 ** np.arange(max(int(np.log2(values.shape[1])) - 1, 1)):
-            means = (
-                rest[:, : rest.shape[1] // block * block].reshape(len(rest), -1, block).mean(axis=2)
-            )
-            scatter = np.var(means, axis=0) / max(len(means) - 1, 1) if len(means) > 3 else 0
-            # Phase noise and drift reach further than white noise says, and a rare mishap is left
-            # to the test for outliers.
-            limit = _SETTLED * np.maximum(
-                noise * 1.5 / max(block, baseband.overlap), np.median(scatter)
-            )
-            stray = power(means.mean(axis=0)) > limit
-            stray &= np.logical_and.accumulate(stray | np.append(stray[1:], False))
-            last = max(last, block * (1 + np.flatnonzero(stray).max(initial=-1)))
-        return last
-
-    head, tail = max(int(_MOST_SETTLING * length), 1), max(int(_MOST_EARLY * length), 1)
-    middle = take(
-        stops - tail - max(int(length) - head - tail, 1),
-        max(int(length) - head - tail, 1) + tail // 2,
-    ).mean(axis=1)
-    late = last_unsettled(take(starts, head), middle)
-    early = last_unsettled(take(stops - tail, tail)[:, ::-1], middle)
-    # What is left of a decay beyond the last bin that shows it still adds up.
-    return min(max(1.25 * late, least), head), max(early, least)
 
 
 def _offset(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> tuple[float, float]:

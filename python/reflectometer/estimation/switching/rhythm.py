@@ -82,7 +82,8 @@ class Edges:
     def _score(self, edges: np.ndarray) -> np.ndarray:
         """Add up the evidence at (..., C, slots + 1) edges, less that of sound in off slots."""
         at = np.clip(np.rint(edges), 0, len(self.strength) - 1).astype(int)
-        score = self._evidence[at[..., :-1]].sum(axis=(-1, -2))
+        inside = (edges >= 0) & (edges < len(self.strength))
+        score = (self._evidence[at] * inside)[..., :-1].sum(axis=(-1, -2))
         for slot in np.flatnonzero(self._pattern.off):
             score -= 2 * np.log(np.maximum(self._loud(at[..., slot], at[..., slot + 1]), 1)).sum(
                 axis=-1

@@ -15,6 +15,7 @@ from reflectometer.estimation.switching.cycles import Cycles
 _OUTLIER = 5**2  # times the variance, from the window's median
 _LEAST = 0.7  # of the white noise: a few cycles can scatter less by chance
 _UNTRIED = 4  # times the white noise, where there are too few cycles to scatter
+_PUREST = 1e-5  # of the strongest slot: what its transient and its sidebands leave in the others
 
 
 def combine(window: Cycles, pool: Cycles, sample_rate: float) -> Phasors:
@@ -41,7 +42,7 @@ def combine(window: Cycles, pool: Cycles, sample_rate: float) -> Phasors:
     shared = valid.shared.mean(axis=0)[:, None] * (count - 1) / count
     along = (variance * _reference(valid).mean() ** 2 * small_sample_factor(dof) + shared) / count
     turn = real_matrix(np.exp(1j * np.angle(u)))
-    along = np.maximum(along, (1e-4 * np.sqrt(along.max()) + 1e-9 * level) ** 2)
+    along = np.maximum(along, (1e-4 * np.sqrt(along.max()) + _PUREST * level) ** 2)
     return Phasors(metadata, u[None], (turn * along[:, None] @ turn.swapaxes(1, 2))[None])
 
 
