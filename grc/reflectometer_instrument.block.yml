@@ -39,6 +39,7 @@ parameters:
 - {id: tx_gain, label: TX Gain (dB), category: Device, dtype: raw, default: None,
    hide: "${ 'part' if tx_gain is None else 'none' }"}
 - {id: stimulus, label: Stimulus, category: Device, dtype: string, default: same, hide: part}
+- {id: switch, label: Switch, category: Device, dtype: string, default: '', hide: part}
 - {id: settling, label: Settling (s), category: Device, dtype: raw, default: None, hide: part}
 - {id: if_hz, label: IF (Hz), category: Device, dtype: raw, default: None, hide: part}
 - {id: lo_step, label: LO Step (Hz), category: Device, dtype: raw, default: None, hide: part}
@@ -69,7 +70,7 @@ asserts:
 - ${ 'reflectometer' not in dir() or reflectometer.blocks.companion.channels_match_gains(block) }
 - ${ run != 'counted' or sweeps >= 1 }
 - ${ sample_rate is None or sample_rate > 0 }
-- ${ channels is None or 2 <= channels <= 32 }
+- ${ channels is None or (1 if switch else 2) <= channels <= 32 }
 - ${ not source.startswith('audio:') or gains == 'file' and not sample_rate or max(start_hz or 0, stop_hz or 0) < (sample_rate or 48000) / 2 }
 - ${ not source.startswith('audio:') or rx_gain is None and tx_gain is None }
 - ${ settling is None or 0 <= settling <= 60 }
@@ -97,8 +98,8 @@ templates:
     % endif
         log=${log}, bandwidth=${bandwidth}, level=${level}, kit=${kit},
         sample_rate=${sample_rate}, channels=${channels}, use_channels=(${use_channels}),
-        rx_gain=(${rx_gain}), tx_gain=${tx_gain}, stimulus=${stimulus}, settling=${settling},
-        if_hz=${if_hz}, lo_step=${lo_step}, band=(${band}))
+        rx_gain=(${rx_gain}), tx_gain=${tx_gain}, stimulus=${stimulus}, switch=${switch},
+        settling=${settling}, if_hz=${if_hz}, lo_step=${lo_step}, band=(${band}))
   callbacks:
   - set_start_hz(${start_hz})
   - set_stop_hz(${stop_hz})
@@ -133,7 +134,8 @@ documentation: |-
     Sample Rate, Channels: None is the device's usual rate, and two inputs.
     Use Channels: which inputs are the taps, counted from 0. Empty for all.
     RX Gain, TX Gain: an SDR's. None is 20 dB, and 30 dB below the highest. The first may be a list, one for each channel.
-    Stimulus: the device that plays the tone: same, another device, or none for a generator of your own.
+    Stimulus: the device that plays the tone: same, another device, a generator to tune (such as scpi:tcp://HOST:PORT, with TX Gain in dBm), or none for a generator of your own.
+    Switch: for one receiver: free:3ms,7ms, gpio:BANK/PIN, bias-tee or serial:PORT/rts.
     Settling, IF, LO Step: as in the Sweep Controller. None suits the device and the calibration.
     Allowed Band: (lowest, highest), outside which no command can measure. None allows all that the device can.
 

@@ -8,7 +8,14 @@ import yaml
 GRC = Path(__file__).resolve().parents[1] / "grc"
 GROUPS = {
     "The whole instrument": ["instrument"],
-    "Measuring": ["analyzer", "if_demodulator", "multiport_solver", "reflection", "averager"],
+    "Measuring": [
+        "analyzer",
+        "if_demodulator",
+        "switched_demodulator",
+        "multiport_solver",
+        "reflection",
+        "averager",
+    ],
     "Sweeping and calibrating": ["sweep_controller", "sweep_receiver", "calibrator"],
     "Sources": ["simulated_multiport", "recording_source"],
     "Results": ["zmq_publisher", "zmq_subscriber", "file_sink"],

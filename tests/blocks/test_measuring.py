@@ -12,12 +12,20 @@ import pytest
 from gnuradio import blocks, gr
 
 from reflectometer import Calibration, ReflectometerError
-from reflectometer.blocks import Analyzer, Averager, IfDemodulator, MultiportSolver, Reflection
+from reflectometer.blocks import (
+    Analyzer,
+    Averager,
+    IfDemodulator,
+    MultiportSolver,
+    Reflection,
+    SwitchedDemodulator,
+)
 from reflectometer.blocks.messages import from_pmt, to_pmt
 from reflectometer.core.points import POINT
 from reflectometer.estimation.solve.solver import Solver
 from support.running import run
 from support.signals import COUPLER, FOUR_TAPS, RHO, Bench, random_taps
+from support.switching import RATIO, Switched
 
 
 def calibration_of(gains):
@@ -259,3 +267,13 @@ def test_malformed_messages_are_ignored_and_good_ones_obeyed(running, tmp_path, 
         lambda point: point["frequency_hz"] == 14e6 and abs(point["rho"] - RHO / 2) < 1e-3
     )
     assert caplog.text.count("ignored a message") == 10
+
+
+def test_a_switched_stream_gives_the_solver_its_phasors_to_the_last_window():
+    stream = Switched(seconds=1, rate=100e3, if_hz=17e3)
+    demodulator = SwitchedDemodulator("3ms,7ms", 100e3, None, 10_000, True, look_ahead=True)
+    graph, reflection = Graph([stream.samples], demodulator), Reflection()
+    graph.chain(demodulator, MultiportSolver(2, calibration_of(RATIO)), reflection)
+    points = graph.points_of(reflection)
+    run(graph)
+    assert points()["rho"] == pytest.approx(stream.measure()["rho"], abs=1e-6)

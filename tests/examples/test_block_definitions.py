@@ -16,6 +16,7 @@ from gnuradio.grc.core import Constants
 from gnuradio.grc.core.platform import Platform
 
 from reflectometer import Calibration
+from support.switching import Switched
 
 GRC = Path(__file__).resolve().parents[2] / "grc"
 OURS = {
@@ -116,6 +117,9 @@ class Drawing:
         return flowgraph
 
 
+SOUND = {"rate": 48e3, "if_hz": 5e3, "iq": False, "noise": 1e-3, "bits": 16}
+
+
 def draw_everything(folder):
     drawing, random = Drawing(), np.random.default_rng(0)
     many = {key: np.round(random.normal(size=32), 2).tolist() for key in ("reflected", "incident")}
@@ -150,6 +154,12 @@ def draw_everything(folder):
     single = drawing.add("if_demodulator", channels=1, if_hz=1000)
     drawing.wire(drawing.add("recording_source", path="one.wav", channels=1, repeat=True), single)
     drawing.keep(single, "phasor")
+
+    soundfile.write(folder / "switched.wav", Switched(taps=(-0.5, 1), **SOUND).samples, 48000)
+    switched = drawing.add("switched_demodulator", type="float")
+    recording = drawing.add("recording_source", path="switched.wav", channels=1, repeat=True)
+    drawing.wire(recording, switched)
+    drawing.keep(drawing.solve(switched, 2), "switched")
 
     for retune, kind in ("none", "float"), ("tag", "complex"), ("variable", "complex"):
         band = {"start_hz": 5e3, "stop_hz": 6e3, "points": 3}
@@ -204,6 +214,7 @@ GAINS += [{"channels": 4}, {"front_end": "probe-line:3"}, {"front_end": "nonsens
 IMPOSSIBLE = {
     "analyzer": [*SIGNAL, *GAINS, {"z0": 0}, {"average": 0}, {"frequency_hz": -1}],
     "if_demodulator": [*SIGNAL, {"channels": 0}, {"frequency_hz": -1}],
+    "switched_demodulator": [{"channels": 9}, {"window": 3}, {"if_hz": 0}],
     "multiport_solver": [*GAINS, {"channels": 33}, {"drift_tolerance": 1}],
     "instrument": [{"source": source} for source in ("sweep.wav", "audio:")]
     + [{"points": 0}, {"level": 2}, {"start_hz": -1}, {"band": (14e6, 15e6)}, {"gains": "file"}]

@@ -15,6 +15,8 @@ from reflectometer.estimation.switching.demodulator import SwitchedDemodulator
 from reflectometer.estimation.switching.pattern import Pattern
 from support.signals import RHO
 
+RATIO = Gains(np.array([1, 0j]), np.array([0j, 1]))
+
 
 @dataclass
 class Switched:
@@ -68,7 +70,7 @@ class Switched:
         """Return the points, with rho as channel 0 over channel 1."""
         phasors = self.phasors(samples, **options)
         phasors.u, phasors.cov = phasors.u[:, :2], phasors.cov[:, :2]
-        return measure(phasors, Gains(np.array([1, 0j]), np.array([0j, 1])))
+        return measure(phasors, RATIO)
 
     def told_the_edges(self, cycles=10):
         """Return rho from a fit of two slots that knows the edges, the transient and the drift."""

@@ -20,6 +20,7 @@ __all__, __getattr__ = lazy_exports(
         "SmithChart": "smith_chart",
         "SweepController": "sweep_controller",
         "SweepReceiver": "sweep_receiver",
+        "SwitchedDemodulator": "switched_demodulator",
         "TracePlot": "trace_plot",
         "ZmqPublisher": "zmq_publisher",
         "ZmqSubscriber": "zmq_subscriber",

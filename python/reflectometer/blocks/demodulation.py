@@ -15,8 +15,9 @@ from reflectometer.blocks.base import Signature, setter
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
-from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.switching.demodulator import new_demodulator
+from reflectometer.estimation.switching.pattern import Pattern
 
 # Size of the input buffers, over all channels. A Python call costs as much as a million samples, so
 # they are large. A recording gets less, so that a long one takes hardly more memory than a short.
@@ -28,7 +29,7 @@ _INPUT_TIMEOUT_S = 0.5  # without samples, after which a live input counts as en
 
 
 class DemodulatingKernel(Kernel):
-    """Takes all channels, and hands each batch of phasors to `deliver`."""
+    """Takes all channels, or one behind a switch with this `pattern`, and `deliver`s phasors."""
 
     _buffers_left = False  # whether an earlier kernel may have left full buffers behind
 
@@ -42,11 +43,13 @@ class DemodulatingKernel(Kernel):
         start_time: float | None,
         first_sample: int,
         look_ahead: bool,
+        pattern: Pattern | None = None,
     ) -> None:
         if DemodulatingKernel._buffers_left:  # Python's garbage collector cannot see their size.
             DemodulatingKernel._buffers_left = False
             gc.collect()
-        self._demodulator = Demodulator(settings, look_ahead=look_ahead, first_sample=first_sample)
+        self._pattern = pattern
+        self._demodulator = new_demodulator(settings, pattern, look_ahead, first_sample)
         self.frequency_hz = checked_frequency(frequency_hz)
         self._start_time, self._look_ahead, self._deliver = start_time, look_ahead, deliver
         super().__init__(name, [settings.sample_type] * settings.channels, out_sig)
@@ -67,7 +70,8 @@ class DemodulatingKernel(Kernel):
         """Replace fields of the `SignalSettings`."""
         with self.mutex:
             settings = replace(self.settings, **changes)
-            Demodulator(settings)  # Refuse on the caller's thread, where it can be caught.
+            # Refuse on the caller's thread, where it can be caught.
+            new_demodulator(settings, self._pattern, False, 0)
             self.settings = settings
 
     def close(self) -> None:
@@ -111,10 +115,10 @@ class DemodulatingKernel(Kernel):
     def _restart(self) -> None:
         old, settings = self._demodulator, self.settings
         self._stamp_and_deliver(old.flush())
-        sample = old.sample + old.settings.window - old.missing
+        sample = old.received
         if self._start_time is not None:
             self._start_time += sample / old.settings.sample_rate - sample / settings.sample_rate
-        self._demodulator = Demodulator(settings, look_ahead=self._look_ahead, first_sample=sample)
+        self._demodulator = new_demodulator(settings, self._pattern, self._look_ahead, sample)
 
     def _stamp_and_deliver(self, batches: list[Phasors]) -> None:
         rate = self._demodulator.settings.sample_rate

@@ -40,6 +40,7 @@ _LABELS = {  # The block's parameter for each option that an error may name.
     "--channels": "Channels",
     "--use-channels": "Use Channels",
     "--stimulus": "Stimulus",
+    "--switch": "Switch",
     "--from": "From",
     "--to": "To",
     "--if": "IF",
@@ -68,8 +69,8 @@ class Instrument(Shell):
         bandwidth: Of each point in Hz, the inverse of its duration.
         level: Of the tone, where 1 is full scale.
         rx_gain, tx_gain: An SDR's gains in dB. The first may be one for each channel.
-        kit, sample_rate, channels, use_channels, stimulus, settling, if_hz, lo_step, band: As in
-            `reflectometer.Instrument`, in Hz and seconds.
+        kit, sample_rate, channels, use_channels, stimulus, switch, settling, if_hz, lo_step, band:
+            As in `reflectometer.Instrument`, in Hz and seconds.
 
     Example:
         vna = Instrument("sim:antenna", 14e6, 14.35e6, 36, run="once", end_when_done=True)
@@ -97,6 +98,7 @@ class Instrument(Shell):
         channels: int | None = None,
         use_channels: Sequence[int] = (),
         stimulus: str | None = None,
+        switch: str | None = None,
         settling: float | None = None,
         if_hz: float | None = None,
         lo_step: float | None = None,
@@ -119,6 +121,7 @@ class Instrument(Shell):
             rx_gain=() if rx_gain is None else tuple(np.atleast_1d(rx_gain).tolist()),
             tx_gain=tx_gain,
             stimulus=stimulus or None,
+            switch=switch or None,
             real_time=True,
             level=level,
             bandwidth=bandwidth,

@@ -53,6 +53,11 @@ class Demodulator:
         return bool(self._held)
 
     @property
+    def received(self) -> int:
+        """The number of the next sample."""
+        return self.sample + self.settings.window - self.missing
+
+    @property
     def missing(self) -> int:
         """How many more samples complete the next window."""
         return self._framer.missing

@@ -10,11 +10,9 @@ from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import Phasors
 from reflectometer.devices.source import Source, SteadyTone
-from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.preview import CHUNK, preview
 from reflectometer.estimation.settings import SignalSettings
-from reflectometer.estimation.switching.decoder import Decoder
-from reflectometer.estimation.switching.demodulator import SwitchedDemodulator
+from reflectometer.estimation.switching.demodulator import new_demodulator
 from reflectometer.instrument.gates import gate_for
 from reflectometer.instrument.settings import Settings
 from reflectometer.instrument.worker import Worker
@@ -37,7 +35,9 @@ class SteadyWorker(Worker):
         self._signal, length = _signal(source, settings, if_hz, average)
         self.windows = length and length // self._signal.window
         super().__init__(source, settings, tone)
-        self._demodulator = self._new_demodulator(self.look_ahead)
+        self._demodulator = new_demodulator(
+            self._signal, source.pattern, self.look_ahead, settings.skip
+        )
         self.frequency_hz = self._frequency()
 
     def transmit(self, output: np.ndarray) -> list[tuple[int, float]]:
@@ -53,11 +53,6 @@ class SteadyWorker(Worker):
     def flush(self) -> list[Phasors]:
         return self._at_frequency(self._demodulator.flush())
 
-    def _new_demodulator(self, look_ahead: bool) -> Demodulator | SwitchedDemodulator:
-        if pattern := self.source.pattern:
-            return SwitchedDemodulator(Decoder(self._signal, pattern), self.settings.skip)
-        return Demodulator(self._signal, look_ahead=look_ahead, first_sample=self.settings.skip)
-
     def _at_frequency(self, batches: list[Phasors]) -> list[Phasors]:
         for batch in batches:
             batch.metadata["frequency_hz"] = (
@@ -72,7 +67,7 @@ class SteadyWorker(Worker):
             return tone.frequency_hz
         if signal.if_hz is not None and not signal.track:
             return tone.center_hz + signal.if_hz
-        demodulator = self._new_demodulator(look_ahead=True)
+        demodulator = new_demodulator(signal, self.source.pattern, True, self.settings.skip)
         for chunk in chain(recording.chunks(self.settings.skip, CHUNK), [None]):
             for batch in demodulator.flush() if chunk is None else demodulator.process(chunk):
                 heard = batch.metadata[batch.metadata["flags"] & _UNHEARD == 0]

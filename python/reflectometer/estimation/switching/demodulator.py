@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from reflectometer.core.phasors import Phasors, join
+from reflectometer.estimation.demodulator import Demodulator
 from reflectometer.estimation.framing import checked_samples
+from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.switching.cycles import Cycles
 from reflectometer.estimation.switching.decoder import Decoder
 from reflectometer.estimation.switching.pattern import Pattern
@@ -33,38 +35,43 @@ class SwitchedDemodulator:
         self._tail: np.ndarray = np.empty(0, settings.sample_type)  # from before those held
         self._held: list[np.ndarray] = []
         self._start, self._done = first_sample, -np.inf  # of what is held; of the latest cycle
-        self._fresh = 0  # samples that no block has held yet
+        self.holding = False  # whether `flush` has anything to do
         self._cycles: Cycles | None = None  # the pool, then those that wait for their window
-        self._used = 0
+        self._used = self._windows = 0  # of those cycles; and windows made so far
+
+    @property
+    def received(self) -> int:
+        """The number of the next sample."""
+        return self._start + sum(map(len, self._held))
+
+    @property
+    def missing(self) -> int:
+        """The samples to the end of the next block."""
+        return self._start + self._block - self.received
 
     def process(self, samples: Sequence[np.ndarray]) -> list[Phasors]:
         self._held.append(checked_samples(samples, self.settings)[0].copy())
-        self._fresh += len(self._held[-1])
-        batches = []
-        while sum(map(len, self._held)) >= self._block:
-            held, step = np.concatenate(self._held), round(_BLOCK_CYCLES * self._period)
-            batches += self._decode(held[: self._block], last=False)
-            self._tail = held[:step]
-            self._held, self._start, self._fresh = (
-                [held[step:]],
-                self._start + step,
-                len(held) - self._block,
-            )
+        if self.missing > 0:
+            self.holding = self.holding or len(self._held[-1]) > 0
+            return []
+        held, step, batches = np.concatenate(self._held), round(_BLOCK_CYCLES * self._period), []
+        while len(held) >= self._block:
+            batches += self._decode(held[: self._block], self._start, last=False)
+            self._tail, held, self._start = held[:step], held[step:], self._start + step
+        self._held, self.holding = [held], True
         return batches
 
     def flush(self) -> list[Phasors]:
-        """Return the windows that the end of the stream completes; or else one short one."""
-        held, self._held = self._held, []
-        if not self._fresh:
+        """Return the windows that the end of the stream completes, or else one short one."""
+        if not self.holding:
             return []
-        self._fresh = 0
-        if self._cycles is not None:  # A block of the usual length finds the rhythm more surely.
-            held, self._start = [self._tail, *held], self._start - len(self._tail)
-        return self._decode(np.concatenate(held), last=True)
+        self.holding = False
+        samples = np.concatenate([self._tail, *self._held])  # More cycles show the rhythm better.
+        return self._decode(samples, self._start - len(self._tail), last=True)
 
-    def _decode(self, samples: np.ndarray, last: bool) -> list[Phasors]:
-        cycles = self._decoder.decode(samples, self._start)
-        ends = self._start + len(samples) - (0 if last else 2.3 * self._period)
+    def _decode(self, samples: np.ndarray, start: int, last: bool) -> list[Phasors]:
+        cycles = self._decoder.decode(samples, start)
+        ends = start + len(samples) - (0 if last else 2.3 * self._period)
         cycles = cycles[(cycles.start > self._done + self._period / 2) & (cycles.start < ends)]
         first = self._cycles is None
         # At the stream's two ends a cycle lacks a reference on one side, which is no fault.
@@ -74,7 +81,7 @@ class SwitchedDemodulator:
             cycles = cycles[:-1]
         self._done = cycles.start[-1] if len(cycles) else self._done
         self._cycles = cycles = cycles if self._cycles is None else self._cycles + cycles
-        count = min(self._count, len(cycles)) if last and not self._used else self._count
+        count = min(self._count, len(cycles)) if last and not self._windows else self._count
         windows = []
         while count and self._used + count <= len(cycles):
             pool = cycles[
@@ -82,10 +89,18 @@ class SwitchedDemodulator:
             ]
             window = cycles[self._used : self._used + count]
             windows.append(combine(window, pool, self.settings.sample_rate))
-            self._used += count
+            self._used, self._windows = self._used + count, self._windows + 1
         old = max(self._used - _POOL, 0)
         self._cycles, self._used = cycles[old:], self._used - old
         return [join(windows)] if windows else []
+
+
+def new_demodulator(
+    settings: SignalSettings, pattern: Pattern | None, look_ahead: bool, first_sample: int
+) -> Demodulator | SwitchedDemodulator:
+    if pattern:
+        return SwitchedDemodulator(Decoder(settings, pattern), first_sample)
+    return Demodulator(settings, look_ahead=look_ahead, first_sample=first_sample)
 
 
 def fit_switched(decoder: Decoder, samples: np.ndarray, if_hz: float) -> Phasors:
