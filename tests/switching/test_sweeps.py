@@ -82,7 +82,7 @@ class Rig:
         (Rig(), 100),
         (Rig(delays_s=(0.3, 0.02), error=-100e-6), 3000),  # The step is that of the IF.
         (Rig(error=0, delays_s=(0, 0.4)), 6000),
-        (Rig(station=0.01, error=40e-6), 1e6),
+        (Rig(error=40e-6), 1e6),
         (Rig(switched=False), 2500),
         (Rig(switched=False, error=-7e-6, delays_s=(0.1, 0.1)), 50),
     ],
@@ -92,6 +92,12 @@ def test_no_point_is_taken_before_the_generator_and_the_lo_are_there(rig, step_h
     assert (error, points["flags"].tolist()) == ("None", [0] * 5)
     assert points["rho"] == pytest.approx(line(points["frequency_hz"]), abs=2e-3)
     assert distance2(points, line(points["frequency_hz"])).max() < 4.5**2
+
+
+def test_a_station_in_step_with_the_switch_widens_the_uncertainty():
+    points, _ = Rig(station=0.01, error=40e-6, delays_s=(0, 0)).sweep(165e6, 21)
+    assert not points["flags"].any()
+    assert distance2(points, line(points["frequency_hz"])).max() < 4**2
 
 
 def test_a_generator_that_does_not_follow_ends_the_sweep():

@@ -8,6 +8,7 @@ from reflectometer.estimation.statistics import power
 from reflectometer.estimation.switching.baseband import Baseband
 from reflectometer.estimation.switching.settling import MOST_LATE, unsettled
 
+_BY_CHANCE = 7  # times its variance, which a difference reaches once in 1000 times
 _JUMP = 6  # sigmas
 _MAD = 1.48  # a Gaussian's sigma over its median deviation
 
@@ -20,6 +21,7 @@ class Cycles:
     u: np.ndarray  # (C, N)
     white: np.ndarray  # (C, N): each one's variance if there were only white noise
     shared: np.ndarray  # (C, N): its covariance with the next cycle's, through the reference
+    bias: np.ndarray  # (C, N): the variance of an error that all cycles share
     flags: np.ndarray  # (C,)
     frequency: np.ndarray  # (C,) of the tone, in cycles a sample
 
@@ -47,7 +49,24 @@ def read_slots(
         for slot, usable in enumerate(clean.T)
     ]
     late, early = np.transpose(margins)
-    return _read(baseband, starts + late, stops - early, clean, stated)
+    starts, stops = starts + late, stops - early
+    cycles, valid = _read(baseband, starts, stops, clean, stated)
+    # A steady slot reads the same if it is cut shorter. One that holds a slow transient, or a
+    # station in step with the switch, does not, and no scatter between cycles shows that.
+    lengths = stops - starts
+    for span in (starts + lengths / 5, stops), (starts, stops - lengths / 3):
+        shorter, also_valid = _read(baseband, *span, clean, stated)
+        if (both := valid & also_valid).any():
+            cycles.bias = np.maximum(cycles.bias, _disagreement(cycles[both], shorter[both]))
+    return cycles, valid
+
+
+def _disagreement(one: Cycles, other: Cycles) -> np.ndarray:
+    """Return (N,): the variance to allow for what two readings differ by, beyond their noise."""
+    level = np.abs(one.u[:, one.white[0].argmin(), None])
+    steps = other.u * level / other.u[:, one.white[0].argmin(), None] - one.u
+    noise = np.maximum(np.var(steps, axis=0), one.white.mean(axis=0) / 2) / len(steps)
+    return 2 * np.maximum(power(steps.mean(axis=0)) - _BY_CHANCE * noise, 0)
 
 
 def _read(
@@ -72,7 +91,8 @@ def _read(
         white, shared = white + own * (share**2 + (1 - share) ** 2), own * share * (1 - share)
     white[:, reference] = shared[:, reference] = 0
     frequency = np.full(len(u), baseband.frequency + offset)
-    return Cycles(time[:, 0], u, white, shared, np.zeros(len(u), np.uint32), frequency), valid
+    flags = np.zeros(len(u), np.uint32)
+    return Cycles(time[:, 0], u, white, shared, 0 * white, flags, frequency), valid
 
 
 def _offset(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> tuple[float, float]:

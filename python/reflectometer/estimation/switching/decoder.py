@@ -63,7 +63,7 @@ class Decoder:
             baseband, places[:, taps], places[:, taps + 1], clean[:, taps], stated
         )
         if not candidates:  # Slots that read alike may differ by what noise hides.
-            cycles.shared += (cycles.white > 0) * _UNSEEN * edges.noise / 8
+            cycles.bias += (cycles.white > 0) * _UNSEEN * edges.noise / (8 * len(cycles))
         self._latest = float(cycles.frequency[0])
         bounds = np.clip(places[:, 0] * step, 0, len(samples) - 1).astype(int)
         cycles.start = places[:, 0] * step + first_sample
@@ -149,5 +149,11 @@ class Decoder:
         start = first_sample + np.arange(0, max(length - self._period, 1), self._period)
         blank = np.full((len(start), self.pattern.channels), np.nan)
         return Cycles(
-            start, blank + 0j, blank, blank, np.full(len(start), flag, np.uint32), blank[:, 0]
+            start,
+            blank + 0j,
+            blank,
+            blank,
+            blank,
+            np.full(len(start), flag, np.uint32),
+            blank[:, 0],
         )

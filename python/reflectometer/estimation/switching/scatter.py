@@ -41,6 +41,7 @@ def combine(window: Cycles, pool: Cycles, sample_rate: float) -> Phasors:
     u = _over_reference(valid).mean(axis=0) * _reference(valid).mean()
     shared = valid.shared.mean(axis=0)[:, None] * (count - 1) / count
     along = (variance * _reference(valid).mean() ** 2 * small_sample_factor(dof) + shared) / count
+    along += valid.bias.mean(axis=0)[:, None] / 2
     turn = real_matrix(np.exp(1j * np.angle(u)))
     along = np.maximum(along, (1e-4 * np.sqrt(along.max()) + _PUREST * level) ** 2)
     return Phasors(metadata, u[None], (turn * along[:, None] @ turn.swapaxes(1, 2))[None])
