@@ -92,13 +92,25 @@ def _adapted(model: ToneModel, window: np.ndarray) -> ToneModel:
     """Return the model with the (N, K) window's ringing fitted, and its noise weighted."""
     channels = list(window[:, None])
     if (ringing := find_ringing(model, window)) is not None:
-        fitted = _model(model.settings, model.if_hz, model.bands, ringing)
+        fitted = _with_ringing(model, window, ringing)
         if not leaking(fitted, channels)[0]:
             return fitted
     if bands := find_bands(model, channels):
         model = _model(model.settings, model.if_hz, (*model.bands, *bands))
         ringing = find_ringing(model, window)
-    return _model(model.settings, model.if_hz, model.bands, ringing) if ringing else model
+    return _with_ringing(model, window, ringing) if ringing else model
+
+
+def _with_ringing(model: ToneModel, window: np.ndarray, ringing: complex) -> ToneModel:
+    """A pole near the tone crowds the slope out, and is then found more exactly without it."""
+    fitted = _model(model.settings, model.if_hz, model.bands, ringing)
+    if model.tracks and not fitted.tracks:
+        plain = ToneModel(
+            model.settings, model.frequency, (), model.bands, guards=FINE, slope=False
+        )
+        if (exact := find_ringing(plain, window)) is not None:
+            return _model(model.settings, model.if_hz, model.bands, exact)
+    return fitted
 
 
 class _Dwells:

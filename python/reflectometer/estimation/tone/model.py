@@ -76,6 +76,7 @@ class ToneModel:
         *,
         ringing: complex | None = None,
         guards: int = GUARDS,
+        slope: bool = True,
     ) -> None:
         self.settings, self.frequency, self.spurs = settings, frequency, tuple(spurs[:_MOST_SPURS])
         self.bands, self.ringing = tuple(bands), ringing
@@ -95,7 +96,7 @@ class ToneModel:
             columns = np.hstack([columns[:, :2], *transient, columns[:, 2:]])
             costs, first_term = np.append([np.inf] * 4, costs), 3
         slope_columns = [len(costs), len(costs) + 1]
-        if cycles >= _SLOPE_CYCLES and not settings.bare:
+        if slope and cycles >= _SLOPE_CYCLES and not settings.bare:
             columns = np.concatenate([columns, space.slope(frequency)], axis=1)
             disturbed = spurs or bands or ringing
             costs = np.append(costs, [_SLOPE_COST_IF_DISTURBED if disturbed else _SLOPE_COST] * 2)
