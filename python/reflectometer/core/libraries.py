@@ -10,6 +10,7 @@ OLDEST = {
     "matplotlib": "3.5",
     "numpy": "1.21",
     "pyqtgraph": "0.12.4",
+    "pyserial": "3.5",
     "pyyaml": "5.4",
     "pyzmq": "22.3",
     "scipy": "1.8",

@@ -6,7 +6,7 @@ from gnuradio import audio, gr
 
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.devices import alsa
-from reflectometer.devices.device import Device
+from reflectometer.devices.device import USE_A_SWITCH, Device
 
 _HIGHEST_RATE = 2**31 - 1  # gr-audio takes an int
 
@@ -43,7 +43,8 @@ class SoundCard(Device):
         if 0 <= self._widest() < self.width:
             raise ReflectometerError(
                 f"{self.name} has {self._widest()} input(s), numbered from 0, and "
-                f"{self.width} are needed: choose others, or a device with a stereo line input"
+                f"{self.width} are needed: choose others, or a device with a stereo line input. "
+                f"{USE_A_SWITCH}"
             )
 
     def _widest(self) -> int:

@@ -1,8 +1,8 @@
 """What every driver offers: one direction, receive or transmit, of one device."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, ClassVar, NamedTuple
 
 from reflectometer.core.errors import ReflectometerError
@@ -10,6 +10,14 @@ from reflectometer.core.quantities import format_quantity
 from reflectometer.devices.quirks import Quirks
 
 Range = tuple[float, float]
+Line = Callable[[bool], None]  # sets a digital output high or low
+
+DRIVER_ERRORS = RuntimeError, ValueError, LookupError, OSError
+USE_A_SWITCH = "One receiver is enough behind an RF switch, as with --switch free:3ms,7ms"
+USE_A_GENERATOR = (
+    "Name a generator or another SDR, as with --stimulus scpi:tcp://HOST, tinysa:PORT or "
+    "erasynth:PORT"
+)
 
 _RECEIVE_GAIN_DB = 20.0
 _TRANSMIT_BACKOFF_DB = 30.0  # below the most that the device can give
@@ -44,6 +52,16 @@ class Device:
     def widen(self, width: int) -> None:
         """Open at least this many channels, where their number makes a difference."""
 
+    def gpio_banks(self) -> Sequence[str]:
+        return ()
+
+    def gpio(self, bank: str, pin: int) -> AbstractContextManager[Line]:
+        """Make one pin an output, and leave the others alone."""
+        raise NotImplementedError
+
+    def bias_tee(self) -> Line:
+        raise ReflectometerError(f"{self.name} has no bias tee that we can set")
+
     def close(self) -> None:
         """Leave the device silent, and let go of it."""
         self.block = None
@@ -55,7 +73,7 @@ class Device:
             yield
         except ReflectometerError:
             raise
-        except (RuntimeError, ValueError, LookupError, OSError) as error:
+        except DRIVER_ERRORS as error:
             cause = " ".join(str(getattr(error, "strerror", None) or error).split())
             message = f"cannot {action} {self.name} ({cause})"
             raise ReflectometerError(f"{message}. {advice}" if advice else message) from None

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -11,6 +12,7 @@ from reflectometer.blocks.base import WORK_DONE, Block
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.devices.device import Device, Radio
 from reflectometer.devices.source import POLL_S, Client
+from reflectometer.devices.switches import Switch
 
 _PATIENCE_S, _PATIENCE_AT_START_S = 5.0, 15.0  # Drivers just end their stream, or wait for ever.
 _ROOM_S, _LEAST_ROOM, _MOST_ROOM = 0.5, 2**16, 2**21  # for samples to wait while the client is busy
@@ -19,7 +21,11 @@ _USUAL_BUFFER = 8192  # GNU Radio's, in complex samples
 
 
 def stream(
-    devices: Sequence[Device], client: Client, buffer: int, tune: Callable[[float], None]
+    devices: Sequence[Device],
+    client: Client,
+    buffer: int,
+    tune: Callable[[float], None],
+    switch: Switch | None = None,
 ) -> None:
     """Run a receiver, and a transmitter if one follows, until the client is finished."""
     flowgraph, (receiver, *transmitters) = gr.top_block("instrument"), devices
@@ -43,19 +49,20 @@ def stream(
             flowgraph.connect((ours[-1], port), (transmitter.block, port))
     flowgraph.start()
     try:
-        _watch(client, sink, ours, receiver.name)
+        with switch.running() if switch else nullcontext():
+            _watch(client, sink, [*ours, switch] if switch else ours, receiver.name)
     finally:
         flowgraph.stop()
         gr.top_block_wait_unlocked(flowgraph._impl)
         del flowgraph  # A failure's traceback would keep it, and with it the device open.
 
 
-def _watch(client: Client, sink: "_Receiving", ours: Sequence[Block], name: str) -> None:
+def _watch(client: Client, sink: "_Receiving", ours: Sequence[Block | Switch], name: str) -> None:
     # Waiting is counted in polls, so that a suspended process does not blame the device.
     calls, waited_s = 0, 0.0
     while not client.finished:
         ended = sink.ended.wait(POLL_S)
-        for failure in filter(None, (block.failure for block in ours)):
+        for failure in filter(None, (part.failure for part in ours)):
             raise failure
         waited_s = 0 if sink.busy or sink.calls != calls else waited_s + POLL_S
         calls = sink.calls

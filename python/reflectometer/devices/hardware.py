@@ -1,4 +1,4 @@
-"""A sound card or an SDR as a source: a receiver, and the transmitter of its stimulus."""
+"""A sound card or an SDR as a source: a receiver, its switch, and whatever makes the stimulus."""
 
 import atexit
 import ctypes
@@ -13,8 +13,11 @@ from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.quantities import format_quantity, whole_number
 from reflectometer.core.setup import Setup
 from reflectometer.devices import source
-from reflectometer.devices.device import Device, Radio
+from reflectometer.devices.device import USE_A_GENERATOR, Device, Radio, split_options
+from reflectometer.devices.generators import Generator, is_generator, open_generator
 from reflectometer.devices.source import Client, Source, SourceSettings, SteadyTone
+from reflectometer.devices.switches import Switch
+from reflectometer.estimation.switching.pattern import split_switch
 from reflectometer.sweeping.tuning import IF_FRACTION
 
 # Loaded on use, since GNU Radio may be built without some of them.
@@ -33,9 +36,18 @@ class Hardware(Source):
         stimulus = {None: spec, "same": spec, "none": None}.get(
             settings.stimulus, settings.stimulus
         )
-        _check_pair(driver, stimulus, bool(settings.rx_gain) or settings.tx_gain is not None)
-        self.name, self.channels, self.transmits = spec, len(inputs), stimulus is not None
+        control, self.pattern = split_switch(settings.switch) if settings.switch else (None, None)
+        self.name, self.channels = spec, len(inputs)
+        self.generates = is_generator(stimulus)
+        self.transmits = stimulus is not None and not self.generates
         self.complex_input = self.mixes = issubclass(driver, Radio)
+        has_gains = bool(settings.rx_gain) or (settings.tx_gain is not None and not self.generates)
+        _check_pair(driver, stimulus if self.transmits else None, has_gains)
+        self.two_clocks = self.generates or (
+            self.mixes and not _same_device(spec, stimulus or spec)
+        )
+        self._generator: Generator | None = None
+        self._switch: Switch | None = None
         self._setup: Setup = {"inputs": inputs}
         self._devices: list[Device] = []  # the receiver, then the transmitter
         self._first_lo_hz: float | None = None  # of the sweep that is planned
@@ -43,11 +55,18 @@ class Hardware(Source):
         atexit.register(self.close)
         try:
             self._open_receiver(inputs, settings, settings.rate or driver.default_rate)
-            if stimulus is not None:
+            if self.pattern:
+                self.pattern.check(self.sample_rate)
+            if stimulus and self.generates:
+                self._generator = open_generator(stimulus, settings.tx_gain)
+            elif stimulus:
                 self._open_transmitter(stimulus, settings.tx_gain)
             with ExitStack() as trial:  # Some radios run either direction, but not both.
                 for radio in self._radios():
                     trial.enter_context(radio.streaming())
+            if control and self.pattern:
+                self._switch = Switch(control, self.pattern, self._devices[0])
+                self.pattern = self._switch.pattern
         except BaseException:
             self.close()
             raise
@@ -65,20 +84,33 @@ class Hardware(Source):
         for radio in self._radios():
             radio.check_lo(lowest_lo_hz)
             radio.check_lo(highest_lo_hz)
+        if self._generator:
+            for lo_hz in (lowest_lo_hz, highest_lo_hz):
+                self._generator.check_range(lo_hz, lo_hz + self.sample_rate / 2)
         self._first_lo_hz = lowest_lo_hz
 
     def tune(self, lo_hz: float) -> None:
         for radio in self._radios():
             radio.tune(lo_hz)
 
+    def steer(self, frequency_hz: float, lo_hz: float, error_hz: float) -> None:
+        if self._generator:
+            self._generator.tune(frequency_hz)
+        for radio in reversed(self._radios()):
+            radio.tune(lo_hz if radio.transmit else lo_hz + error_hz)
+
+    def mute(self) -> None:
+        if self._generator:
+            self._generator.mute()
+
     def settle_on(self, frequency_hz: float | None, if_hz: float | None) -> SteadyTone:
-        if self.if_hz is not None:
-            if frequency_hz is None:
-                raise ReflectometerError(f"{self.name} needs --frequency, where it is to measure")
+        if frequency_hz is None and (self.mixes or self.generates):
+            raise ReflectometerError(f"{self.name} needs --frequency, where it is to measure")
+        if self.if_hz is not None and frequency_hz is not None:
             if_hz = self.if_hz if if_hz is None else if_hz
             self.tune(frequency_hz - if_hz)
             tone = SteadyTone(frequency_hz, if_hz, frequency_hz - if_hz, if_hz)
-        elif self.transmits:
+        elif self.transmits or self.generates:
             # Sound comes back at the frequency it was played at, unless the IF tells of a mixer.
             played = frequency_hz or if_hz or _AUDIO_TONE_HZ
             tone = SteadyTone(played, if_hz or played, None, played)
@@ -89,6 +121,8 @@ class Hardware(Source):
                 f"a tone of {format_quantity(tone.played_hz or 0, 'Hz')} cannot be played at "
                 f"{_rate(self.sample_rate)}: lower it or raise --rate"
             )
+        if self._generator and frequency_hz is not None:
+            self._generator.tune(frequency_hz)
         return tone if self.transmits else tone._replace(played_hz=None)
 
     def run(self, client: Client, start: int = 0) -> None:
@@ -97,10 +131,19 @@ class Hardware(Source):
         for radio in self._radios():
             if radio.quirks.calibrates_at_start and self._first_lo_hz and radio.lo_hz is None:
                 radio.tune(self._first_lo_hz)
-        stream(self._devices, client, self.buffer, self.tune)
+        try:
+            stream(self._devices, client, self.buffer, self.tune, self._switch)
+        finally:
+            self.mute()
 
     def close(self) -> None:
-        atexit.unregister(self.close)
+        with ExitStack() as closing:  # Each is closed even if Ctrl-C interrupts another.
+            closing.callback(atexit.unregister, self.close)
+            closing.callback(self._close_devices)
+            for part in filter(None, (self._switch, self._generator)):
+                closing.callback(part.close)
+
+    def _close_devices(self) -> None:
         while self._devices:
             with suppress(ReflectometerError):  # An unplugged transmitter is off already.
                 self._devices.pop().close()
@@ -131,6 +174,10 @@ class Hardware(Source):
 
     def _open_transmitter(self, spec: str, gain_db: float | None) -> None:
         receiver = self._devices[0]
+        if isinstance(receiver, Radio) and receiver.quirks.half_duplex and not self.two_clocks:
+            raise ReflectometerError(
+                f"a {receiver.model} cannot transmit while it receives. {USE_A_GENERATOR}"
+            )
         pairs = isinstance(receiver, Radio) and receiver.quirks.pairs_channels
         paired = pairs and receiver.width == 2
         channels = [0, 1] if paired and spec.startswith(receiver.kind) else [0]
@@ -148,7 +195,13 @@ class Hardware(Source):
 def _inputs(settings: SourceSettings) -> list[int]:
     if settings.sample_format:
         raise ReflectometerError("--format is for raw files, not for a device: leave it out")
-    inputs = list(settings.use_channels or range(settings.channels or 2))
+    inputs = list(
+        settings.use_channels or range(settings.channels or (1 if settings.switch else 2))
+    )
+    if settings.switch and len(inputs) > 1:
+        raise ReflectometerError(
+            "a switch feeds one receiver: leave --channels out, or name one with --use-channels"
+        )
     whole_number(len(inputs), "the number of channels", 1, limits.MAX_CHANNELS)
     if len(set(inputs)) < len(inputs):
         raise ReflectometerError("--use-channels must name each of a device's channels only once")
@@ -181,12 +234,28 @@ def _driver(spec: str) -> type[Device]:
 
 def _check_pair(receiver: type[Device], stimulus: str | None, has_gains: bool) -> None:
     radio = issubclass(receiver, Radio)
+    if stimulus and stimulus.partition(":")[0] not in DRIVERS:
+        raise ReflectometerError(
+            f"{stimulus} is not a device: write same, none, audio:DEVICE, soapy:ARGS, uhd:ARGS, "
+            "iio:URI, scpi:tcp://HOST:PORT, scpi:PORT, tinysa:PORT or erasynth:PORT"
+        )
     if stimulus and issubclass(_driver(stimulus), Radio) != radio:
         raise ReflectometerError(
             "the source and the stimulus must both be sound cards or both be SDRs"
         )
     if has_gains and not radio:
         raise ReflectometerError("a sound card's gains are set in its mixer, such as alsamixer")
+
+
+def _same_device(one: str, other: str) -> bool:
+    """Whether two radios' names differ only in our own keys, or in the order of their keys."""
+
+    def parts(spec: str) -> set[str]:
+        kind, _, address = spec.partition(":")
+        arguments = split_options(address, transmit=False).arguments.split(",")
+        return {kind, *(each.strip().removeprefix("driver=") for each in arguments)} - {""}
+
+    return parts(one) == parts(other)
 
 
 def _same_rate(one: float, other: float) -> bool:

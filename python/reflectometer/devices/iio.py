@@ -2,19 +2,24 @@
 
 import ctypes
 import re
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
+import pmt
 from gnuradio import gr, iio
 
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.devices import libiio
-from reflectometer.devices.device import Radio, split_options
+from reflectometer.devices.device import USE_A_SWITCH, Line, Radio, split_options
 from reflectometer.devices.quirks import IIO_TWO_RECEIVERS_SINCE
 
 _BUFFER = 32768  # samples
 _RATES = (520_834, 61_440_000)
 _RECEIVE_GAINS = (0.0, 62.0)  # what every band allows
 _TRANSMIT_GAINS = (-89.75, 0.0)  # an attenuator
+_OUTPUTS = 4  # GPO0 to GPO3
+_PATIENCE_S = 1.0  # for an attribute to be written
 
 
 class Ad936x(Radio):
@@ -33,11 +38,12 @@ class Ad936x(Radio):
         if not self.transmit and self.width > 1:
             _check_version()
         able = libiio.abilities(uri)
-        self.model = able.model
+        self.model, self._uri = able.model, uri
         if self.width > able.receivers:
             raise ReflectometerError(
                 f"{self.name} has {able.receivers} receiver(s), numbered from 0, and {self.width} "
-                "are needed. A Pluto of revision C or D has two once it is set to 2r2t mode"
+                "are needed. A Pluto of revision C or D has two once it is set to 2r2t mode. "
+                f"{USE_A_SWITCH}"
             )
         self.sample_rate = float(min(max(round(rate), _RATES[0]), _RATES[1]))
         self.lo_ranges = [able.transmit_lo if self.transmit else able.receive_lo]
@@ -66,6 +72,34 @@ class Ad936x(Radio):
         self.block.set_gain_mode(port, "manual")
         self.block.set_gain(port, round(gain_db))
         return float(round(gain_db))
+
+    def gpio_banks(self) -> Sequence[str]:
+        return ["GPO"] if libiio.abilities(self._uri).sets_outputs else []
+
+    @contextmanager
+    def gpio(self, bank: str, pin: int) -> Iterator[Line]:
+        if pin >= _OUTPUTS:
+            raise ReflectometerError(f"{self.name} has the pins GPO/0 to GPO/{_OUTPUTS - 1}")
+        # Over USB only gr-iio's own connection can be open, and only this block writes through it.
+        writer = iio.attr_sink(self._uri, "ad9361-phy", "", iio.attr_type_t.DEVICE_DEBUG, False)
+        flowgraph, port = gr.top_block("switch"), pmt.intern("attr")
+        flowgraph.connect(writer)
+
+        def write(attribute: str, value: str) -> None:
+            writer._post(port, pmt.to_pmt({attribute: value}))
+            deadline = time.monotonic() + _PATIENCE_S
+            while writer.nmsgs(port):  # A write that fails ends the block's thread.
+                if time.monotonic() > deadline:
+                    raise TimeoutError("it takes no more settings")
+                time.sleep(2e-4)
+
+        flowgraph.start()
+        try:
+            write("adi,gpo-manual-mode-enable", "1")
+            yield lambda high: write("gpo_set", f"{pin} {high:d}")
+        finally:
+            flowgraph.stop()
+            gr.top_block_wait_unlocked(flowgraph._impl)
 
 
 def _check_version() -> None:

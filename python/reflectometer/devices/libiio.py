@@ -23,6 +23,7 @@ _SIGNATURES = {
     "iio_context_destroy": (None, [c_void_p]),
     "iio_context_find_device": (c_void_p, [c_void_p, c_char_p]),
     "iio_device_find_channel": (c_void_p, [c_void_p, c_char_p, c_bool]),
+    "iio_device_find_debug_attr": (c_char_p, [c_void_p, c_char_p]),
     "iio_channel_attr_read": (c_ssize_t, [c_void_p, c_char_p, c_char_p, c_size_t]),
 }
 _AD9361_LO = (70e6, 6e9)  # for firmware too old to state its range
@@ -34,6 +35,7 @@ class Abilities:
     receivers: int
     receive_lo: Range
     transmit_lo: Range
+    sets_outputs: bool  # Old firmware cannot set the general-purpose outputs (GPO).
 
 
 @cache  # A USB device opens only once, and later gr-iio holds it.
@@ -54,6 +56,7 @@ def abilities(uri: str) -> Abilities:
             receivers=2 if iio.iio_device_find_channel(samples, b"voltage2", False) else 1,
             receive_lo=_lo_range(control, b"altvoltage0"),
             transmit_lo=_lo_range(control, b"altvoltage1"),
+            sets_outputs=bool(iio.iio_device_find_debug_attr(control, b"gpo_set")),
         )
     finally:
         iio.iio_context_destroy(context)

@@ -15,6 +15,7 @@ class Quirks:
     pairs_channels: bool = False  # Two receivers run only with two transmitters.
     timed_tuning: bool = False  # The receivers must be retuned on the same clock tick.
     repeats_phase: bool = True  # between the receivers, on a return to a frequency
+    half_duplex: bool = False  # It cannot receive while it transmits.
 
 
 # Each channel has an NCO, and mostly a synthesiser, of its own.
@@ -36,6 +37,7 @@ _MODELS = {
     # SoapyBladeRF 0.4.2 picks the sample format by the number of channels, and libbladeRF wants
     # the same in both directions.
     r"bladerf2": Quirks(pairs_channels=True),
+    r"HackRF": Quirks(half_duplex=True),
     # These daughterboards reset their synthesiser's phase at a timed command, or have none.
     r"\w+ (SBX|UBX|Basic|LF)": replace(USRP, repeats_phase=True),
     r"[ENX]\d{3}|USRP": USRP,

@@ -6,8 +6,8 @@ from contextlib import contextmanager, nullcontext, suppress
 
 from gnuradio import uhd
 
-from reflectometer.core.errors import warn
-from reflectometer.devices.device import Radio, split_options
+from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.devices.device import USE_A_SWITCH, Line, Radio, split_options
 from reflectometer.devices.quirks import USRP, quirks_of
 
 _COMMAND_LEAD_S = 0.1  # for all timed commands to arrive, as in the example of UHD's manual
@@ -28,7 +28,7 @@ class Usrp(Radio):
         if self.transmit:
             self.block = block = uhd.usrp_sink(arguments, stream, "")
         else:
-            self.block = block = uhd.usrp_source(arguments, stream)
+            self.block = block = self._make_source(arguments, stream)
         self._identify()
         block.set_samp_rate(rate)
         for port in self.ports:
@@ -49,6 +49,16 @@ class Usrp(Radio):
         frequencies, gains = block.get_freq_range(0), block.get_gain_range(0)
         self.lo_ranges = [(frequencies.start(), frequencies.stop())]
         self.gain_range = gains.start(), gains.stop()
+
+    def _make_source(self, arguments: str, stream: uhd.stream_args) -> uhd.usrp_source:
+        try:
+            return uhd.usrp_source(arguments, stream)
+        except (RuntimeError, LookupError) as error:
+            if not (self.compares_channels and "RX channel 1 out of range" in str(error)):
+                raise
+        raise ReflectometerError(
+            f"cannot open {self.width} inputs of {self.name}: it has one. {USE_A_SWITCH}"
+        )
 
     def _identify(self) -> None:
         info = self.block.get_usrp_info(0)
@@ -86,3 +96,13 @@ class Usrp(Radio):
     def _set_gain(self, gain_db: float, port: int) -> float:
         self.block.set_gain(gain_db, port)
         return self.block.get_gain(port)
+
+    def gpio_banks(self) -> Sequence[str]:
+        return self.block.get_gpio_banks(0)
+
+    @contextmanager
+    def gpio(self, bank: str, pin: int) -> Iterator[Line]:
+        mask = 1 << pin
+        self.block.set_gpio_attr(bank, "CTRL", 0, mask)  # by hand, not by the radio's state
+        self.block.set_gpio_attr(bank, "DDR", mask, mask)
+        yield lambda high: self.block.set_gpio_attr(bank, "OUT", high * mask, mask)
