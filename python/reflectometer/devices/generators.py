@@ -214,9 +214,8 @@ class Scpi(Generator):
         deadline = time.monotonic() + _PATIENCE_S
         while True:
             line = self._reply(_LINE_END, deadline)
-            if self._query_of(line) == query and (
-                parts := re.match(self._FORMS[query], line, re.I)
-            ):
+            parts = re.match(self._FORMS[query], line, re.I)
+            if parts and self._query_of(line) == query:
                 return {"line": line, **parts.groupdict("")}
 
     def _error(self) -> str | None:
@@ -272,7 +271,7 @@ class TinySa(Generator):
 
 
 class EraSynth(Generator):
-    """The ERASynth Micro. It confirms nothing, but it tells its temperature only when it is free."""
+    """The ERASynth Micro. It confirms nothing, but tells its temperature only when it is free."""
 
     on_command, off_command = ">SF1", ">SF0"
     range_hz = (12.5e6, 6.4e9)  # It clamps to these in silence.

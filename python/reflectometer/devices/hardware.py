@@ -43,9 +43,7 @@ class Hardware(Source):
         self.complex_input = self.mixes = issubclass(driver, Radio)
         has_gains = bool(settings.rx_gain) or (settings.tx_gain is not None and not self.generates)
         _check_pair(driver, stimulus if self.transmits else None, has_gains)
-        self.two_clocks = self.generates or (
-            self.mixes and not _same_device(spec, stimulus or spec)
-        )
+        self.two_clocks = self.generates or (self.mixes and _differ(spec, stimulus or spec))
         self._generator: Generator | None = None
         self._switch: Switch | None = None
         self._setup: Setup = {"inputs": inputs}
@@ -140,8 +138,9 @@ class Hardware(Source):
         with ExitStack() as closing:  # Each is closed even if Ctrl-C interrupts another.
             closing.callback(atexit.unregister, self.close)
             closing.callback(self._close_devices)
-            for part in filter(None, (self._switch, self._generator)):
-                closing.callback(part.close)
+            for part in (self._switch, self._generator):
+                if part:
+                    closing.callback(part.close)
 
     def _close_devices(self) -> None:
         while self._devices:
@@ -195,9 +194,8 @@ class Hardware(Source):
 def _inputs(settings: SourceSettings) -> list[int]:
     if settings.sample_format:
         raise ReflectometerError("--format is for raw files, not for a device: leave it out")
-    inputs = list(
-        settings.use_channels or range(settings.channels or (1 if settings.switch else 2))
-    )
+    usual = 1 if settings.switch else 2
+    inputs = list(settings.use_channels or range(settings.channels or usual))
     if settings.switch and len(inputs) > 1:
         raise ReflectometerError(
             "a switch feeds one receiver: leave --channels out, or name one with --use-channels"
@@ -247,15 +245,15 @@ def _check_pair(receiver: type[Device], stimulus: str | None, has_gains: bool) -
         raise ReflectometerError("a sound card's gains are set in its mixer, such as alsamixer")
 
 
-def _same_device(one: str, other: str) -> bool:
-    """Whether two radios' names differ only in our own keys, or in the order of their keys."""
+def _differ(one: str, other: str) -> bool:
+    """Whether two radios' names differ in more than our own keys and the order of keys."""
 
     def parts(spec: str) -> set[str]:
         kind, _, address = spec.partition(":")
         arguments = split_options(address, transmit=False).arguments.split(",")
         return {kind, *(each.strip().removeprefix("driver=") for each in arguments)} - {""}
 
-    return parts(one) == parts(other)
+    return parts(one) != parts(other)
 
 
 def _same_rate(one: float, other: float) -> bool:

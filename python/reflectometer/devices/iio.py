@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import pmt
-from gnuradio import gr, iio
+from gnuradio import gr, iio, pdu
 
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.devices import libiio
@@ -83,7 +83,8 @@ class Ad936x(Radio):
         # Over USB only gr-iio's own connection can be open, and only this block writes through it.
         writer = iio.attr_sink(self._uri, "ad9361-phy", "", iio.attr_type_t.DEVICE_DEBUG, False)
         flowgraph, port = gr.top_block("switch"), pmt.intern("attr")
-        flowgraph.connect(writer)
+        idle = pdu.pdu_remove(port)  # A block runs only if something is connected to it.
+        flowgraph.msg_connect(idle, "pdus", writer, "attr")
 
         def write(attribute: str, value: str) -> None:
             writer._post(port, pmt.to_pmt({attribute: value}))

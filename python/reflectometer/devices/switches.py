@@ -36,8 +36,8 @@ class Switch:
             self._held = held.pop_all()
         if control == "bias-tee":
             warn(
-                "the bias tee puts DC on the receiver's input: fit a DC block after the tap for "
-                "the switch, or the short will short it"
+                "the bias tee puts DC on the receiver's input: fit a DC block between it and the "
+                "RF switch, or the short standard will short it"
             )
 
     @contextmanager
@@ -85,7 +85,7 @@ class Switch:
         return time.monotonic() - began
 
     def _allow_for(self, call_s: float) -> None:
-        """Slow the pattern down if need be: a slot that a call outlasts could pass for the other."""
+        """Slow the pattern if need be: a slot that a call outlasts could pass for the other."""
         durations = self.pattern.durations
         if (factor := ceil(1.5 * call_s / min(durations))) > 1:
             self.pattern = replace(self.pattern, durations=tuple(factor * t for t in durations))
