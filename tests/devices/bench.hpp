@@ -219,8 +219,7 @@ protected:
         const double strength = std::abs(apart_hz) < rate / 2 ? amplitude(gain_db[SOAPY_SDR_TX][0] - 30) : 0;
         const Complex b = strength * sent * turn(phase + unsettled);
 
-        const Complex rho = load.at(hz), directivity = 0.06 * turn(-hz * 4e-9), match(0.08, -0.05);
-        const Complex taps[2] = {b * (directivity + 0.8 * turn(-hz * 25e-9) * rho / (1.0 - match * rho)) + station(), b};
+        const Complex taps[2] = {b * reflected(hz) + station(), b};
         const Complex image[2] = {{0.02, 0.01}, {-0.015, 0.02}}, dc[2] = {{0.02, -0.01}, {-0.015, 0.03}};
         for (size_t channel = 0; channel < 2; channel++) {
             const Complex z = faults.in_receiver(channel, taps[channel] * amplitude(gain_db[SOAPY_SDR_RX][channel] - 20), rate);
@@ -228,6 +227,11 @@ protected:
             received[channel].emplace_back(z + image[channel] * std::conj(z) + dc[channel] + NOISE * noise);
         }
         if (faults.dead || faults.mono) received[0].back() = faults.mono ? received[1].back() : 0;
+    }
+
+    Complex reflected(double hz) const {
+        const Complex rho = load.at(hz), directivity = 0.06 * turn(-hz * 4e-9), match(0.08, -0.05);
+        return directivity + 0.8 * turn(-hz * 25e-9) * rho / (1.0 - match * rho);
     }
 
     Complex station() {

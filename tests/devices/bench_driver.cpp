@@ -1,6 +1,7 @@
-// The Soapy driver `bench`, and those of radios.hpp.
+// The Soapy driver `bench`, which with `switch` is that of switched.hpp, and those of radios.hpp.
 #include "bench.hpp"
 #include "radios.hpp"
+#include "switched.hpp"
 
 namespace {
 
@@ -9,7 +10,7 @@ const SoapySDR::Registry registered(
     [](const Kwargs& args) { return args.count("absent") ? SoapySDR::KwargsList{} : SoapySDR::KwargsList{args}; },
     [](const Kwargs& args) -> SoapySDR::Device* {
         if (args.count("absent")) throw std::runtime_error("no bench is plugged in");
-        return new Bench(args);
+        return args.count("switch") ? new Switched(args) : new Bench(args);
     },
     SOAPY_SDR_ABI_VERSION);
 

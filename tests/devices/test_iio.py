@@ -62,6 +62,16 @@ def test_a_pluto_with_one_receiver_is_told_how_to_get_two(cli):
         assert "2r2t" in cli("measure", f"iio:{pluto.uri}", *TONE, *RATIO, ok=False).stderr
 
 
+def test_a_switch_on_a_stock_plutos_gpo_is_moved_and_left_low(cli):
+    with serving_pluto(receivers=1) as pluto:
+        arguments = "--switch", "gpio:GPO/1", "--frequency", "144M", "--samples", "1M"
+        cli("measure", f"iio:{pluto.uri}", *arguments, *RATIO)
+    assert pluto.history("DEBUG adi,gpo-manual-mode-enable") == ["1"]
+    levels = pluto.history("DEBUG gpo_set")
+    assert (set(levels), levels[-1]) == ({"1 0", "1 1"}, "1 0")
+    assert levels.count("1 1") > 5
+
+
 def test_an_unplugged_pluto_ends_the_command_with_an_error(pluto):
     with running("measure", f"iio:{pluto.uri}", *TONE, *RATIO, "--json") as command:
         assert command.stdout.readline()

@@ -77,6 +77,8 @@ class StandIn:
                 return uhd.meta_range(42e6, 6008e6, 0)
             case "get_gain_range":
                 return uhd.meta_range(0, 76, 1)
+            case "get_gpio_banks":
+                return ["FP0", "RXA"]
             case "get_usrp_info":
                 board, _, daughterboard = self.board.partition(" ")
                 return {"mboard_id": board, "rx_subdev_name": daughterboard or "FE-RX2"}
@@ -187,6 +189,17 @@ def test_the_transmitter_starts_low_and_ends_lowest(usrp):
     rig, _, sink = usrp()
     rig.close()
     assert [gain for gain, port in sink.history("set_gain") if port == 0] == [46, 0]
+
+
+def test_a_switch_takes_one_pin_from_the_radios_own_control(usrp):
+    rig, source, _ = usrp(board="B200", switch="gpio:FP0/3")
+    rig.close()
+    control, direction, *levels = source.history("set_gpio_attr")
+    assert (control, direction) == (("FP0", "CTRL", 0, 8), ("FP0", "DDR", 8, 8))
+    assert set(levels) == {("FP0", "OUT", 0, 8)}
+    assert source.arguments[1].channels == [0]
+    with pytest.raises(ReflectometerError, match="it has FP0, RXA"):
+        usrp(switch="gpio:MAIN/3")
 
 
 def test_an_absent_usrp_is_named_with_the_cure(cli):

@@ -55,6 +55,7 @@ def _description(attributes, receivers):
     controls = sorted({(direction, channel) for _, direction, channel, _ in attributes if channel})
     phy = "".join(control(*each) for each in controls)
     phy += "".join(f'<attribute name="{key}"/>' for *_, channel, key in attributes if not channel)
+    phy += '<debug-attribute name="adi,gpo-manual-mode-enable"/><debug-attribute name="gpo_set"/>'
     return f"""<?xml version="1.0"?><!DOCTYPE context [
         <!ELEMENT context ANY><!ELEMENT device ANY><!ELEMENT channel ANY>
         <!ELEMENT context-attribute ANY>
@@ -112,7 +113,7 @@ class _Client(socketserver.StreamRequestHandler):
     def do_write(self, device, *where):
         *where, size = where
         value = self.rfile.read(int(size)).decode().rstrip("\0")
-        if "DEBUG" not in where:
+        if "direct_reg_access" not in where:
             self.server.attributes[_key(device, where)] = value
             self.server.written.append((" ".join(where), value))
         self.say(size)
