@@ -122,7 +122,8 @@ def _channel(survey: Survey, series: Series, channel: int) -> Finding:
     way = "Raise" if change > 0 else "Lower"
     cure = f"{way} its gain by {abs(change)} dB"
     if gains := survey.setup.get("receiver_gain"):
-        cure += f", or as near to --rx-gain {gains[channel] + change:g} as the device goes"
+        gain = gains[channel % len(gains)]  # A switch's slots share one receiver.
+        cure += f", or as near to --rx-gain {gain + change:g} as the device goes"
     if _LEAST_HEADROOM_DB <= headroom <= _MOST_HEADROOM_DB:
         room = f"; there is room for {change} dB more gain" if change > 0 else ""
         return Finding(topic, Verdict.GOOD, figure + room)
