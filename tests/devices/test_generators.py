@@ -60,6 +60,16 @@ def test_scpi_is_waited_for_whichever_queries_it_answers(serve, queries, otherwi
     assert commands[:4] == ["OUTP OFF", "POW -30", "FREQ 434000000", "OUTP ON"]
 
 
+def test_a_bare_zero_for_no_error_is_not_taken_for_a_frequency(serve, monkeypatch):
+    monkeypatch.setattr(generators, "_PATIENCE_S", 0.5)
+    far = Scpi("*OPC?")
+    spec, answer = serve(far), far.answer
+    far.answer = lambda *words: "0\n" if words == ("SYST:ERR?",) else answer(*words)
+    with closing(open_generator(spec)) as ours:
+        ours.tune(434e6)
+        assert (far.on, far.hz) == (True, 434e6)
+
+
 def test_slow_replies_at_the_start_are_not_taken_for_later_ones(serve):
     far = Scpi(settling=0.15)
     spec, answer = serve(far), far.answer

@@ -175,6 +175,13 @@ class Scpi(Generator):
     def _prepare(self, level_dbm: float) -> None:
         self._send(self.off_command)
         self._answered = self._find_queries()
+        for query in sorted(self._answered):  # Another's reply may have had its form, such as 0.
+            try:
+                self._ask(query)
+            except TimeoutError:
+                self._answered.remove(query)
+        if not self._answered:
+            raise TimeoutError(f"no reply to any of {', '.join(self._FORMS)}")
         for _ in range(self._MOST_ERRORS):  # older ones, and those of the queries that it lacks
             if not self._error():
                 break
@@ -198,9 +205,7 @@ class Scpi(Generator):
         if "*OPC?" in answered:  # Replies come in order, so any slow ones come before this one's.
             self._link.write("*OPC?" + self.ending)
             listen(_PATIENCE_S, "*OPC?")
-        if not any(answered):
-            raise TimeoutError(f"no reply to any of {', '.join(self._FORMS)}")
-        return answered
+        return answered - {""}
 
     def _query_of(self, line: str) -> str:
         fitting = (query for query, form in self._FORMS.items() if re.match(form, line, re.I))
