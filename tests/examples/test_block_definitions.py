@@ -155,7 +155,7 @@ def draw_everything(folder):
     drawing.wire(drawing.add("recording_source", path="one.wav", channels=1, repeat=True), single)
     drawing.keep(single, "phasor")
 
-    soundfile.write(folder / "switched.wav", Switched(taps=(-0.5, 1), **SOUND).samples, 48000)
+    soundfile.write(folder / "switched.wav", Switched(taps=(-1 / 3, 1), **SOUND).samples, 48000)
     switched = drawing.add("switched_demodulator", type="float")
     recording = drawing.add("recording_source", path="switched.wav", channels=1, repeat=True)
     drawing.wire(recording, switched)

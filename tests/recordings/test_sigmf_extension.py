@@ -28,5 +28,6 @@ def test_every_key_of_a_recorded_sweep_is_described(cli, tmp_path):
 
 def test_so_are_those_that_only_some_sweeps_have():
     shape = {field.name for field in fields(Window)} - {"start", "length", "silences"}
+    shape = shape - {"tone_hz"} | {"if_hz"}  # It is stored under that name.
     settings = set(Setup.__annotations__) - {"file_z0"}  # which no source has
     assert shape | settings | {"silence_starts"} <= DESCRIBED

@@ -155,7 +155,7 @@ class Generator(Block):
 
 
 def test_message_pair_to_var_drives_an_external_generator(monkeypatch):
-    monkeypatch.setattr("reflectometer.sweeping.sweeper.time", SimpleNamespace(monotonic=float))
+    monkeypatch.setattr("reflectometer.sweeping.runs.time", SimpleNamespace(monotonic=float))
     source = Generator(points=3, length=4800 + 480)
     controller = SweepController(
         RATE, 14e6, 14.4e6, 3, retune="pair", external=True, settling=0.1, end_when_done=True

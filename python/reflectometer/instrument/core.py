@@ -31,7 +31,7 @@ from reflectometer.instrument.settings import Settings, Span
 from reflectometer.instrument.steady import SteadyWorker
 from reflectometer.instrument.swept import SweepWorker, setup_of
 from reflectometer.instrument.worker import Worker
-from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.plan import MODEST_LEVEL, Plan
 from reflectometer.sweeping.sweeper import Run, Sweeper
 
 _RADIO_BAND = np.linspace(430e6, 440e6, USUAL_POINTS)
@@ -63,6 +63,8 @@ class InstrumentCore:
         ):
             settings = replace(settings, rate=calibration.settings.get("sample_rate"))
         self.settings, self.source = settings, open_source(spec, settings, calibration)
+        if self.source.generates and settings.level not in (None, MODEST_LEVEL):
+            warn("--level does not reach a generator: give its level in dBm as --tx-gain")
         self.planner = Planner(self.source, settings)
         self.session = session or CalibrationSession(define=find_definition)
         self.given = calibration  # None: the simulator's true gains, or none at all

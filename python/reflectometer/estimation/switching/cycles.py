@@ -54,8 +54,8 @@ def read_slots(
     # A steady slot reads the same if it is cut shorter. One that holds a slow transient, or a
     # station in step with the switch, does not, and no scatter between cycles shows that.
     lengths = stops - starts
-    for span in (starts + lengths / 5, stops), (starts, stops - lengths / 3):
-        shorter, also_valid = _read(baseband, *span, clean, stated)
+    for first, last in (starts + lengths / 5, stops), (starts, stops - lengths / 3):
+        shorter, also_valid = _read(baseband, first, last, clean, stated)
         if (both := valid & also_valid).any():
             cycles.bias = np.maximum(cycles.bias, _disagreement(cycles[both], shorter[both]))
     return cycles, valid
