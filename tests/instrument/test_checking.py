@@ -1,12 +1,15 @@
 """The check on the simulator, which runs faster than real time."""
 
 import json
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from reflectometer import Instrument, ReflectometerError
+from reflectometer import Calibration, Instrument, ReflectometerError
 from reflectometer.cli.view import view
+from reflectometer.core.flags import Flag
 from reflectometer.gui.check_dialog import CheckDialog
 from reflectometer.instrument.check.report import Report, check_source
 from reflectometer.instrument.check.survey import Survey
@@ -70,6 +73,95 @@ def test_the_accuracy_that_it_expects_is_what_a_measurement_gets():
     with Instrument(f"sim:{keys}", bandwidth=100) as vna:
         errors = np.abs(vna.sweep(14e6, 15e6, points=200).rho - 1)
     assert np.percentile(errors, 95) == pytest.approx(expected, rel=0.3)
+
+
+def by_topic(report):
+    return {line.topic: line for line in report.findings}
+
+
+@pytest.mark.parametrize("ohms", [10, 1000])
+def test_the_accuracy_goes_through_the_front_end(ohms):
+    gains = Calibration.from_front_end(f"series:{ohms}")
+    report = check_source("sim", Settings(bandwidth=100), 1e3, gains)
+    # Z = R v / (1 - v) for a divider's ratio v, so at an open d rho / d v = 2 z0 / R.
+    assert report.survey.sensitivity == pytest.approx([100 / ohms] * 2, rel=0.02)
+    radius = np.sqrt(np.log(20)) * report.survey.steady.scatter
+    assert by_topic(report)["Noise"].error == pytest.approx(radius * 100 / ohms, rel=0.02)
+    assert "assumes" not in report.conclusion
+    assert "assumes a coupler" in Report(replace(report.survey, sensitivity=None)).conclusion
+
+
+@pytest.mark.parametrize(
+    ("keys", "hz"), [("iq,rate=100k,stations=14.2M/0.05", 14.2e6), ("taps=series:100,hum=0.05", 50)]
+)
+def test_it_moves_off_a_station_or_hum(keys, hz):
+    report = check_source(f"sim:{keys}", Settings(), hz)
+    assert report.fit and with_verdict(report, Verdict.WARNING) == {"Tone off"}, report.text()
+    assert report.survey.in_the_way.frequency_hz == pytest.approx(hz, abs=50)
+    assert 0 < abs(report.survey.frequency_hz - hz) <= min(10e3, hz / 2)
+
+
+def test_a_station_does_not_move_it_out_of_its_band():
+    report = checked("iq,rate=8k,stations=14.2M/0.05", band=(14.2e6, 14.2e6), bandwidth=20)
+    assert report.survey.frequency_hz == 14.2e6
+    assert "another --frequency" in by_topic(report)["Tone off"].cure
+    assert "plugged" not in report.text() and "with --bandwidth" not in report.text()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("keys", "level", "topic"),
+    [
+        ("open", 1, "Channels"),
+        ("clip=0.1", 0.1, "Compression"),
+        ("bits=4,noise=0", 0.1, "Compression"),
+    ],
+)
+def test_distortion_is_not_taken_for_other_faults(keys, level, topic):
+    report = checked(keys, level=level)
+    assert with_verdict(report, Verdict.UNFIT) == {topic}
+    assert not re.search("one clock|retune as one|more gain|warm up", report.text())
+
+
+@pytest.mark.parametrize(
+    ("spec", "settings"),
+    [("sim:bogus=1", {}), ("sim", {"use_channels": (0,)}), ("audio:null", {"iq": True})],
+)
+def test_a_typo_is_an_error_and_no_verdict(spec, settings):
+    with pytest.raises(ReflectometerError, match=r"no setting|does not apply"):
+        check_source(spec, Settings(**settings), None)
+
+
+@pytest.mark.parametrize(
+    ("message", "cure"),
+    [
+        ("cannot tune it (timeout)", "Is the device plugged in, and used by nothing else?"),
+        ("cannot open it (busy). Close the other program", "Close the other program"),
+        ("it ended before the sweep did: raise --samples", ""),
+    ],
+)
+def test_a_failure_has_one_cure(message, cure):
+    assert Report(Survey(failure=ReflectometerError(message))).findings[0].cure == cure
+
+
+def test_the_delay_at_which_it_says_that_sweeps_fail_is_true():
+    slow, late = (checked(f"rate=8k,delay={seconds}", bandwidth=50) for seconds in (2.8, 4))
+    assert slow.fit and "beyond 3 s" in by_topic(slow)["Delay"].cure
+    assert "delay of more than 3 s" in by_topic(late)["Stimulus"].cure
+
+
+def test_behind_a_switch():
+    report = checked("rate=24k", switch="free:3ms,7ms")
+    lines = by_topic(report)
+    assert lines["Tone off"].verdict is Verdict.SKIPPED
+    assert lines["Switch"].verdict is Verdict.GOOD
+    assert "gain" in lines["Channel 0"].figure and "gain" not in lines["Channel 1"].figure
+
+    report.survey.steady.flags[:] = Flag.UNSYNCHRONISED
+    lines = by_topic(Report(replace(report.survey, transmits=False, generates=True, levels=[])))
+    assert lines["Switch"].verdict is Verdict.WARNING
+    assert lines["Delay"].verdict is lines["Lost samples"].verdict is Verdict.GOOD
+    assert "not stepped" in lines["Compression"].figure
 
 
 def test_the_level_never_rises_above_the_given_one(monkeypatch):

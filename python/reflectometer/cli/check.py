@@ -4,17 +4,11 @@ import click
 
 from reflectometer.cli import options
 from reflectometer.cli.gain_options import GainOptions, gain_options
-from reflectometer.clients.server import parse_band
 from reflectometer.formats.atomic import check_not_among, check_writable, write_atomically
 from reflectometer.instrument.check.report import check_source
 from reflectometer.instrument.settings import Settings
 
-_BAND = click.option(
-    "--band",
-    metavar="FROM:TO",
-    callback=lambda context, option, text: text and parse_band(text),
-    help="Retune only inside this band, such as 144M:146M.",
-)
+_BAND = options.band_option("Stay inside this band, such as 144M:146M.")
 
 
 @click.command()

@@ -39,6 +39,19 @@ def _frequency_list(ctx: click.Context, param: click.Parameter, text: str | None
     return tuple(filter(None, read_frequencies(text).tolist()))  # Some files start with DC.
 
 
+def _band(ctx: click.Context, param: click.Parameter, text: str | None) -> object:
+    if text is None:
+        return None
+    ends = tuple(_HZ.convert(end, param, ctx) or 0 for end in text.split(":"))
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise click.BadParameter(f"write --band as FROM:TO, rising, like 144M:146M, not {text!r}")
+    return ends
+
+
+def band_option(help: str) -> Decorator:
+    return click.option("--band", metavar="FROM:TO", callback=_band, help=help)
+
+
 def frequency_option(help: str) -> Decorator:
     return click.option("--frequency", type=_HZ, help=help)
 

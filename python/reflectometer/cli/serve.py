@@ -7,15 +7,10 @@ import click
 from reflectometer.cli import options
 from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.parameters import bundle
-from reflectometer.clients.server import Access, Server, parse_band
+from reflectometer.clients.server import Access, Server
 from reflectometer.instrument.settings import Settings, Span
 
-_BAND = click.option(
-    "--band",
-    metavar="FROM:TO",
-    callback=lambda context, option, text: None if text is None else parse_band(text),
-    help="Refuse any frequency outside this band, such as 144M:146M.",
-)
+_BAND = options.band_option("Refuse any frequency outside this band, such as 144M:146M.")
 
 
 @click.command()

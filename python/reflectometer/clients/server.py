@@ -15,7 +15,7 @@ from reflectometer.calibration.solving import UNKNOWN
 from reflectometer.calibration.standards import KINDS
 from reflectometer.core.errors import ReflectometerError, Unfinished
 from reflectometer.core.points import POINT
-from reflectometer.core.quantities import parse_quantity, whole_number
+from reflectometer.core.quantities import whole_number
 from reflectometer.formats.records import DEFAULT_NAME, Record, to_records
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.operator import Operator, Reply
@@ -43,13 +43,6 @@ class Access:
     name: str = DEFAULT_NAME
     key: str | None = None
     allow: tuple[str, ...] = ()
-
-
-def parse_band(text: str) -> tuple[float, float]:
-    ends = [parse_quantity(end, "Hz") for end in text.split(":")]
-    if not (len(ends) == 2 and 0 < ends[0] <= ends[1]):
-        raise ReflectometerError(f"write --band as FROM:TO, rising, like 144M:146M, not {text!r}")
-    return ends[0], ends[1]
 
 
 @dataclass

@@ -13,7 +13,7 @@ from reflectometer import __version__
 from reflectometer.calibration.solved import Calibration
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import format_quantity
-from reflectometer.devices.opening import is_live
+from reflectometer.devices.opening import is_live, is_simulator
 from reflectometer.instrument.check.survey import Survey, Surveyor, plan_check
 from reflectometer.instrument.check.verdicts import Verdict, conclusion, judge
 from reflectometer.instrument.core import InstrumentCore
@@ -84,12 +84,14 @@ class Report:
 def check_source(
     spec: str, settings: Settings, frequency_hz: float | None, gains: Calibration | None = None
 ) -> Report:
-    """Open a source, and check it. One that does not open gets a report too."""
+    """Open a source, and check it. One whose driver does not open it gets a report too."""
     if not is_live(spec):
         raise ReflectometerError(f"{spec} cannot play a stimulus: give sim, a sound card or an SDR")
     try:
         instrument = InstrumentCore(spec, settings, gains)
     except ReflectometerError as error:
+        if is_simulator(spec) or isinstance(error.__context__, ReflectometerError | None):
+            raise  # No driver's exception lies behind it, so it is about what was typed.
         return Report(Survey(frequency_hz, failure=error), spec, settings.stimulus)
     with instrument:
         survey = Surveyor(instrument, plan_check(instrument, frequency_hz)).run()

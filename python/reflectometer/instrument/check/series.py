@@ -6,10 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from reflectometer.core.flags import WITHOUT_TONE, Flag
+from reflectometer.core.gains import Gains
 from reflectometer.core.phasors import Phasors
 
 _SIGMAS = 4  # Noise goes so far once in 10^4 tries, even if it is all in one direction.
 _AUDIBLE = 3  # times a point's rms noise, which noise alone reaches once in 10^4 points
+_QUIETEST = 1e-3  # of the noisiest channel's noise, so that a constant one gets a finite weight
+MOSTLY = 0.5  # of the points
+
+
+class Sensitivity(NamedTuple):
+    """How far rho moves for each unit of the ratio's noise, and of a change in one channel."""
+
+    to_noise: float = 1.0
+    to_change: float = 1.0
 
 
 class Change(NamedTuple):
@@ -52,6 +62,9 @@ class Series:
     def of(cls, phasors: Phasors, level: float, window: int, rate: float) -> "Series":
         flags = phasors.metadata["flags"]
         spoiled = flags & (WITHOUT_TONE | (Flag.GLITCH | Flag.UNSYNCHRONISED).value) != 0
+        clipped = flags & Flag.CLIPPED.value != 0
+        if clipped.sum() <= MOSTLY * len(flags):  # Otherwise they are all there is to show.
+            spoiled |= clipped
         kept = phasors[~spoiled & np.isfinite(phasors.u).all(axis=1)]
         variance = np.einsum("wnii->wn", kept.cov)
         return cls(level, rate / window, flags, kept.u, variance, kept.metadata["sample"] / rate)
@@ -65,6 +78,7 @@ class Series:
         )
 
     def share(self, flag: Flag) -> float:
+        """Return the part of all points that has any of these flags."""
         return np.count_nonzero(self.flags & flag.value) / max(len(self.flags), 1)
 
     @property
@@ -89,11 +103,26 @@ class Series:
         power = np.mean(np.abs(np.diff(ratios, axis=0)) ** 2, axis=0) / 2
         return float(np.sqrt(power / np.mean(np.abs(ratios) ** 2, axis=0)).max())
 
+    def sensitivity(self, gains: Gains) -> Sensitivity:
+        """Differentiate rho = a / b, where the waves are the channels' weighted least squares."""
+        strongest = self.hearing[0]
+        u = (self.u / self.u[:, [strongest]]).mean(axis=0) * self.amplitude[strongest]
+        noise = np.sqrt(np.median(self.variance, axis=0))
+        noise = np.maximum(noise, _QUIETEST * noise.max())
+        taps = np.column_stack([gains.reflected, gains.incident])
+        to_waves = np.linalg.pinv(taps / noise[:, None]) / noise
+        a, b = to_waves @ u
+        slopes = (to_waves[0] - a / b * to_waves[1]) / b
+        return Sensitivity(
+            float(np.linalg.norm(slopes * noise)) / self.stated_noise,
+            float(np.abs(slopes * u).max()),
+        )
+
     def ratio_since(self, before: "Series") -> Change:
         """Return the clearest change of any channel against the strongest."""
         if not (len(self) and len(before) and len(channels := before.hearing) > 1):
             return VANISHED
-        if not self.amplitude[channels].all():
+        if not (self.amplitude[channels].all() and self.u[:, channels[0]].all()):
             return VANISHED
         factors = self._ratios(channels).mean(axis=0) / before._ratios(channels).mean(axis=0)
         variance = before._ratio_variance(channels) / len(before)
@@ -104,7 +133,8 @@ class Series:
 
     def gain_since(self, before: "Series") -> Change:
         """Return the clearest change of a channel's amplitude for each unit of the level."""
-        channels = self.hearing
+        if not len(channels := np.intersect1d(self.hearing, before.hearing)):
+            return VANISHED
         factors = (self.amplitude[channels] / self.level) / (
             before.amplitude[channels] / before.level
         )

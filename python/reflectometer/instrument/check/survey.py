@@ -9,13 +9,16 @@ import numpy as np
 
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, TimedOut, Unfinished, collecting_warnings
+from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import Phasors, join
 from reflectometer.core.points import blank_points
 from reflectometer.core.setup import Setup
-from reflectometer.instrument.check.series import Change, Series
+from reflectometer.devices.simulator import Simulator
+from reflectometer.instrument.check.series import MOSTLY, Change, Sensitivity, Series
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.settings import Span
 from reflectometer.sweeping.heard import Signal
+from reflectometer.sweeping.listening import NEAR
 from reflectometer.sweeping.plan import Plan
 from reflectometer.sweeping.runs import NoStimulusError
 from reflectometer.sweeping.sweeper import Run
@@ -34,6 +37,11 @@ _MOST_LOST = 2 / 3  # of the frames. Beyond it, the check goes on with the short
 _PATIENCE_S = 10.0  # beyond a series' own duration. The sweeper gives a silent input 6 s.
 _LONGEST_S = 50.0
 _OWN_GENERATOR_S = 0.05  # of settling, for a generator that is not ours and stays where it is
+_FURTHEST_ASIDE_HZ = 10e3  # clears an AM station's sidebands
+
+
+class UnsteadyError(ReflectometerError):
+    """The device works, but too few of its points can be used."""
 
 
 @dataclass
@@ -44,7 +52,14 @@ class Survey:
     setup: Setup = field(default_factory=Setup)
     clip_level: float = 1.0
     has_lo: bool = False
-    transmits: bool = True
+    transmits: bool = True  # We play the tone, and so can lower its level.
+    generates: bool = False  # We tune a generator.
+    listens: bool = True  # with the tone off
+    switched: bool = False
+    simulated: bool = False
+    in_the_way: Signal | None = None  # on the frequency that was asked for
+    moved_hz: float = 0.0  # from there to `frequency_hz`
+    sensitivity: Sensitivity | None = None  # if the gains are known
     first: Series | None = None  # at a wider bandwidth
     too_slow_hz: float | None = None  # the given bandwidth, if losses spoil its windows
     delay_s: float | None = None
@@ -56,6 +71,15 @@ class Survey:
     restarts: list[Change] = field(default_factory=list)
     retunes: dict[float, Change] | None = None  # by the step in Hz
     failure: Exception | None = None
+
+    @property
+    def steers(self) -> bool:
+        """Whether the tone goes where we say, so that its arrival can be timed."""
+        return self.transmits or self.generates
+
+    @property
+    def clips(self) -> bool:
+        return self.first is not None and self.first.share(Flag.CLIPPED) > MOSTLY
 
 
 def plan_check(instrument: InstrumentCore, frequency_hz: float | None) -> Plan:
@@ -87,8 +111,15 @@ class Surveyor:
             instrument.setup(plan),
             instrument.settings.signal(self._source).clip_level or 1.0,
             plan.tuning.if_hz is not None,
-            self._source.transmits,
+            transmits=self._source.transmits,
+            generates=self._source.generates,
+            listens=self._source.transmits and not self._source.seeks,
+            switched=self._source.pattern is not None,
+            simulated=isinstance(self._source, Simulator),
         )
+        self._gains = instrument.given or self._source.true_gains
+        if self._gains:
+            self._gains.check_use({"channels": self._source.taps})
 
     def run(self) -> Survey:
         """Raise `Unfinished` if it is no longer wanted. Any other failure is a result."""
@@ -105,18 +136,28 @@ class Surveyor:
         return self._survey
 
     def _measure(self) -> None:
-        survey, plan = self._survey, self._plan
-        wide = self._with_window(plan, max(plan.window // _WIDER, _SHORTEST_WINDOW))
+        survey = self._survey
+        if survey.listens:
+            self._series(self._widened(), 1)
+            survey.delay_s = None  # One point does not fill the queues.
+            self._avoid_signals()
+        plan, wide = self._plan, self._widened()
         survey.first = self._series(wide, _MANY)
-        if survey.transmits and survey.delay_s is None:  # No marker has come in time.
+        if survey.steers and survey.delay_s is None:  # No marker has come in time.
             raise NoStimulusError(heard=False)
+        if survey.clips:  # All that follows would only show that again.
+            return
         frames, lost = survey.frames, survey.lost_frames
         given = self._series(plan, _FEW)
         lossy = survey.lost_frames - lost > _MOST_LOST * (survey.frames - frames)
-        if (lossy or not len(given)) and len(survey.first) >= _FEW:
+        jammed = survey.in_the_way and not survey.moved_hz  # A wider bandwidth is no cure for that.
+        too_slow = (
+            lossy or not (len(given) or jammed)
+        ) and survey.first.bandwidth > given.bandwidth
+        if too_slow and len(survey.first) >= _FEW:
             survey.too_slow_hz, self._plan = given.bandwidth, (plan := wide)
             given = survey.first
-        if not len(given) or len(given.hearing) < 2:
+        if not len(given) or len(given.hearing) < 2 or given.share(Flag.CLIPPED) > MOSTLY:
             survey.first = given
             return
         if survey.transmits:
@@ -124,12 +165,46 @@ class Surveyor:
             survey.levels = [given, *lower]
         survey.steady = self._series(plan, _MANY)
         if len(survey.steady) < _FEW:
-            raise ReflectometerError("nearly all points were spoiled: the signal is not steady")
+            raise UnsteadyError("nearly all points were spoiled")
+        survey.sensitivity = self._sensitivity(survey.steady)
         self._latest = survey.steady[-_FEW:]
         for _ in range(_RESTARTS if survey.has_lo else 1):
             self._instrument.restart()
             survey.restarts.append(self._change())
         survey.retunes = self._retunes() if survey.has_lo else {}
+
+    def _widened(self) -> Plan:
+        return self._with_window(self._plan, max(self._plan.window // _WIDER, _SHORTEST_WINDOW))
+
+    def _avoid_signals(self) -> None:
+        """Move off a station or hum, whose cures in a sweep would take the check too long."""
+        survey, asked_hz = self._survey, float(self._plan.frequency_hz[0])
+        bandwidth = self._rate / int(self._plan.windows[0])
+        tone = Signal(asked_hz, 2 * bandwidth, 0)
+        survey.in_the_way = next(filter(tone.overlaps, survey.heard), None)
+        if survey.in_the_way is None:
+            return
+        enough = NEAR * self._rate / self._widened().window
+
+        def clearance(hz: float) -> float:
+            return min(enough, *(abs(hz - at) - width / 2 for at, width, _ in survey.heard))
+
+        steps = np.geomspace(bandwidth, min(_FURTHEST_ASIDE_HZ, asked_hz / 2), _MANY)
+        nearby = [round(asked_hz + sign * step) for step in np.sort(steps) for sign in (1, -1)]
+        for hz in sorted(nearby, key=lambda hz: -clearance(hz)):  # Of equals, the nearest is first.
+            if clearance(hz) <= 0:
+                return
+            with suppress(ReflectometerError):  # outside the band, or the device's range
+                moved = replace(self._plan, frequencies=[hz])
+                self._plan = self._instrument.planner.tuned(moved, self._instrument.given)
+                survey.frequency_hz, survey.moved_hz = float(hz), hz - asked_hz
+                return
+
+    def _sensitivity(self, series: Series) -> Sensitivity | None:
+        if self._gains is None or len(series.hearing) < 2:
+            return None
+        gains = self._gains.gains_at(self._plan.frequency_hz[0] - self._survey.moved_hz)
+        return None if gains.uncalibrated else series.sensitivity(gains)
 
     def _with_window(self, plan: Plan, longest: int) -> Plan:
         """A switch needs its cycles."""
@@ -165,7 +240,7 @@ class Surveyor:
         return None
 
     def _series(self, plan: Plan, count: int) -> Series:
-        blind = not (self._source.transmits or self._source.generates)
+        blind = not self._survey.steers
         if blind and count == _MANY:
             plan = replace(plan, settling=min(plan.settling, _OWN_GENERATOR_S))
         elif blind:
@@ -175,10 +250,7 @@ class Surveyor:
         window = int(plan.windows[0])
         timeout = _PATIENCE_S + 2 * count * (window / self._rate + plan.settling)
         if (left := self._deadline - time.monotonic()) <= 0:
-            raise ReflectometerError(
-                f"the check did not end in {_LONGEST_S:g} s, since points had to be taken again "
-                "and again: lower the sample rate, close other programs, or move the frequency"
-            )
+            raise UnsteadyError(f"points had to be taken again and again, for {_LONGEST_S:g} s")
         taken: list[Phasors] = [unmeasured(blank_points(0), self._source.taps)]
         acquisition = self._instrument.acquire(plan, Run(count), min(timeout, max(left, 5)))
         try:
