@@ -1,19 +1,19 @@
 """The Analyzer, with its defaults, beside a bare ratio wired from GNU Radio's C++ blocks.
 
-Rates are million samples a second over all channels. The limit is the same sources into null sinks.
-Arguments choose cases: `4x1024` for real samples, `4x1024iq` for complex ones, or `flat`.
+Both read the same files, in a process that sets nothing up, as in GNU Radio Companion. The stock
+blocks run with default and with large buffers, and the faster counts. Rates are million samples a
+second over all channels. The limit is that of the sources alone.
 """
 
-import os
+import argparse
 import re
 import statistics
-import sys
+import tempfile
 import time
-from dataclasses import dataclass
+from contextlib import ExitStack
 from functools import partial
 from itertools import product
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, filter, gr
@@ -21,39 +21,35 @@ from gnuradio import blocks, filter, gr
 from reflectometer.blocks import Analyzer
 from reflectometer.simulation.taps import unequal_taps
 
-RATE, RHO, NOISE, ROUNDS = 1e6, 0.3 - 0.4j, 1e-3, 5
-PERIOD, CYCLES = 100_003, 12_500  # of the repeating sources; no window divides it
-SAMPLES = 2**29  # in one run, over all channels
-CASES = [f"{n}x{k}{iq}" for iq in ("", "iq") for k in (1024, 16384, 64) for n in (2, 4, 8)]
+RATE, RHO, NOISE = 61.44e6, 0.3 - 0.4j, 1e-3
+STORED = 2**24  # samples in the files, over all channels: more than a processor's cache holds
+LARGE_BUFFER = 2**20  # bytes a channel
+WARM_UP_S = 0.25  # in which the buffers fill and the Analyzer finds the tone
+QUICK = [f"{case}{iq}" for case in ("2x1024", "4x1024", "4x16384", "4x64") for iq in ("", "iq")]
+ALL = [f"{n}x{k}{iq}" for k in (1024, 16384, 64) for n in (2, 4, 8) for iq in ("", "iq")]
 
 
-@dataclass
-class Case:
-    channels: int
-    window: int
-    iq: bool
+class Case(ExitStack):
+    """A file for each channel, which repeats without a seam. Leaving the context deletes them."""
 
-    def __post_init__(self):
-        self.calibration = unequal_taps(self.channels)
+    def __init__(self, channels, window, iq):
+        super().__init__()
+        self.channels, self.window, self.iq, self.size = channels, window, iq, 8 if iq else 4
+        self.calibration = unequal_taps(channels)
         gains = self.calibration.gains_at()
         self.taps = np.stack([gains.reflected, gains.incident], axis=1)
-        noise = np.random.default_rng(0).normal(0, NOISE, (self.channels, PERIOD, 2)) @ [1, 1j]
-        tone = np.exp(2j * np.pi * CYCLES * np.arange(PERIOD) / PERIOD)
-        signal = np.outer(self.taps @ [0.3 * RHO, 0.3], tone) + noise
-        self.signal = (signal if self.iq else signal.real).tolist()
-        self.if_hz, self.size = RATE * CYCLES / PERIOD, 8 if self.iq else 4
-        self.length = SAMPLES // self.channels // (4 if self.window < 256 else 1)
+        period = STORED // channels + 3  # No window divides it.
+        cycles, random = period // 8, np.random.default_rng(0)
+        self.if_hz = RATE * cycles / period
+        tone = np.exp(2j * np.pi * cycles / period * np.arange(period)).astype(np.complex64)
+        folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self.files = [folder / f"{channel}.raw" for channel in range(channels)]
+        for file, phasor in zip(self.files, self.taps @ [0.3 * RHO, 0.3], strict=True):
+            signal = (phasor * tone).view(np.float32)[:: 1 if iq else 2]
+            (signal + NOISE * random.standard_normal(len(signal), np.float32)).tofile(file)
 
-    def sources(self, graph, length):
-        kind = blocks.vector_source_c if self.iq else blocks.vector_source_f
-        heads = [blocks.head(self.size, length) for _ in self.signal]
-        for samples, head in zip(self.signal, heads, strict=True):
-            graph.connect(kind(samples, True), head)
-        return heads
-
-    def limit(self, graph, sources):
-        for source in sources:
-            graph.connect(source, blocks.null_sink(self.size))
+    def sources(self):
+        return [blocks.file_source(self.size, str(file), True) for file in self.files]
 
     def ours(self, graph, sources):
         analyzer = Analyzer(self.channels, RATE, self.if_hz, self.window, self.calibration, self.iq)
@@ -73,52 +69,76 @@ class Case:
             graph.connect(total, (divide, port))
         return divide
 
-    def rate(self, wire):
-        """Return million samples a second, after checking the answers."""
-        graph, sink = gr.top_block(), blocks.vector_sink_c()
-        sources = self.sources(graph, self.length)
+    def stock_with_large_buffers(self, graph, sources):
+        return self.stock(graph, enlarged(sources, self.size))
+
+    def limit(self, graph, sources):
+        for source in enlarged(sources, self.size):
+            graph.connect(source, blocks.null_sink(self.size))
+
+    def rate(self, wire, seconds):
+        """Return the sustained million samples a second, after checking the answers."""
+        graph, sink, sources = gr.top_block(), blocks.vector_sink_c(), self.sources()
         if last := wire(graph, sources):
             graph.connect(last, sink)
-        start = time.perf_counter()
-        graph.run()
-        seconds = time.perf_counter() - start
+        graph.start()
+        counts, times = [], []
+        for wait in (WARM_UP_S, seconds):
+            time.sleep(wait)
+            counts.append(sum(source.nitems_written(0) for source in sources))
+            times.append(time.perf_counter())
+        graph.stop()
+        graph.wait()
         if last:
             rho = np.array(sink.data())
-            assert len(rho) >= self.length // self.window - 1
             assert np.abs(rho[1:] - RHO).max() < 0.01  # The stock filter starts on zeros.
-        return self.channels * self.length / seconds / 1e6
+        return (counts[1] - counts[0]) / (times[1] - times[0]) / 1e6
 
 
-def in_turn(one, other):
+def enlarged(sources, size):
+    for source in sources:
+        source.set_min_output_buffer(0, LARGE_BUFFER // size)
+    return sources
+
+
+def in_turn(rounds, one, other):
     """Return the medians of two rates and of their ratio. A machine's speed drifts: alternate."""
-    rounds = [(one(), other()) for _ in range(ROUNDS)]
-    ratio = statistics.median(first / second for first, second in rounds)
-    return *map(statistics.median, zip(*rounds, strict=True)), ratio
+    pairs = [(one(), other()) for _ in range(rounds)]
+    ratio = statistics.median(first / second for first, second in pairs)
+    return *map(statistics.median, zip(*pairs, strict=True)), ratio
 
 
-def against_stock(name):
+def against_stock(name, rounds, seconds):
     channels, window, iq = re.fullmatch(r"(\d+)x(\d+)(iq)?", name).groups()
-    case = Case(int(channels), int(window), bool(iq))
-    ours, stock, ratio = in_turn(partial(case.rate, case.ours), partial(case.rate, case.stock))
-    rates = f"{case.rate(case.limit):7.0f}{stock:7.0f}{ours:7.0f}{ratio:7.2f}"
+    with Case(int(channels), int(window), bool(iq)) as case:
+        trial = partial(case.rate, seconds=seconds / 4)
+        wires = case.ours, max(case.stock, case.stock_with_large_buffers, key=trial)
+        ours, stock, ratio = in_turn(rounds, *(partial(case.rate, each, seconds) for each in wires))
+        rates = f"{trial(case.limit):7.0f}{stock:7.0f}{ours:7.0f}{ratio:7.2f}"
     print(f"{channels:>8}{window:>9}{iq or 'real':>6}{rates}", flush=True)
 
 
-def flatness():
+def flatness(rounds, seconds):
     print("Time a sample, against 4 channels and a window of 1024:")
     for iq, (channels, window) in product((False, True), ((32, 1024), (4, 2**20))):
-        usual, large = Case(4, 1024, iq), Case(channels, window, iq)
-        *_, ratio = in_turn(partial(usual.rate, usual.ours), partial(large.rate, large.ours))
+        with Case(4, 1024, iq) as usual, Case(channels, window, iq) as large:
+            rates = (partial(case.rate, case.ours, seconds) for case in (usual, large))
+            *_, ratio = in_turn(rounds, *rates)
         print(f"{channels:>8}{window:>9}{'iq' if iq else 'real':>6}{ratio:7.2f}", flush=True)
 
 
-def main(names):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help="such as 4x1024, 4x1024iq, or flat")
+    parser.add_argument("--quick", action="store_true", help="fewer and shorter runs")
+    options = parser.parse_args()
+    effort = (3, 0.5) if options.quick else (5, 1.0)
     print(
         f"{'channels':>8}{'window':>9}{'input':>6}{'limit':>7}{'stock':>7}{'ours':>7}{'ratio':>7}"
     )
-    for name in names:
-        flatness() if name == "flat" else against_stock(name)
+    for name in options.cases or (QUICK if options.quick else [*ALL, "flat"]):
+        flatness(*effort) if name == "flat" else against_stock(name, *effort)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or [*CASES, "flat"])
+    main()

@@ -3,18 +3,15 @@
 One subscriber has stalled, and the tone is 50 ppm off its IF. An argument sets another count.
 """
 
-import os
 import re
 import resource
 import sys
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import numpy as np
 import zmq
 from analyzer import RATE, RHO, Case
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from reflectometer.blocks import Analyzer, ZmqPublisher
 from reflectometer.blocks.streams import POINTS, as_records
@@ -50,12 +47,12 @@ class Stages:
             self.count, self.total, self.flagged = 0, 0j, 0
 
 
-def main(samples):
-    case, graph, stages = Case(CHANNELS, WINDOW, False), gr.top_block(), Stages(samples // WINDOW)
+def main(case, samples):
+    graph, stages = gr.top_block(), Stages(samples // WINDOW)
     analyzer = Analyzer(CHANNELS, RATE, case.if_hz * (1 + 50e-6), WINDOW, case.calibration)
     publisher = ZmqPublisher("tcp://127.0.0.1:*", batch=True)
-    for port, source in enumerate(case.sources(graph, samples)):
-        graph.connect(source, (analyzer, port))
+    for port, source in enumerate(case.sources()):
+        graph.connect(source, blocks.head(case.size, samples), (analyzer, port))
     for sink in (publisher, CallbackSink([POINTS], stages.add)):
         graph.connect((analyzer, 4), sink)
     with zmq.Context() as context, context.socket(zmq.SUB) as stalled:
@@ -74,4 +71,5 @@ def main(samples):
 
 
 if __name__ == "__main__":
-    main(int(float(sys.argv[1])) if sys.argv[1:] else 10**10)
+    with Case(CHANNELS, WINDOW, False) as files:
+        main(files, int(float(sys.argv[1])) if sys.argv[1:] else 10**10)
