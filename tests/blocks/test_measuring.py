@@ -1,5 +1,6 @@
 """The measuring blocks in real flowgraphs."""
 
+import ctypes
 import gc
 import re
 import threading
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, gr
+from gnuradio import analog, blocks, gr
 
 from reflectometer import Calibration, ReflectometerError
 from reflectometer.blocks import (
@@ -20,6 +21,7 @@ from reflectometer.blocks import (
     Reflection,
     SwitchedDemodulator,
 )
+from reflectometer.blocks.blas import one_blas_thread
 from reflectometer.blocks.messages import from_pmt, to_pmt
 from reflectometer.core.points import POINT
 from reflectometer.estimation.solve.solver import Solver
@@ -169,6 +171,32 @@ def test_an_exception_ends_the_flowgraph_and_is_raised(monkeypatch):
         run(Graph(bench.record(), analyzer_for(bench), repeat=True))
 
 
+@pytest.fixture
+def blas_threads():
+    """Lets OpenBLAS use two threads, and gives the function that tells its setting."""
+    library = ctypes.CDLL("libopenblas.so.0")
+    before = library.openblas_get_num_threads()
+    library.openblas_set_num_threads(2)
+    yield library.openblas_get_num_threads
+    library.openblas_set_num_threads(before)
+
+
+def test_the_analyzer_uses_one_blas_thread_and_leaves_the_setting_alone(blas_threads, monkeypatch):
+    seen, solve, bench = set(), Solver.solve, Bench(windows=10)
+    monkeypatch.setattr(Solver, "solve", lambda *args: seen.add(blas_threads()) or solve(*args))
+    measured(bench.record(), analyzer_for(bench))
+    assert (seen, blas_threads()) == ({1}, 2)
+
+
+def test_of_two_blocks_at_work_the_last_to_finish_restores_the_blas_threads(blas_threads):
+    first, second = one_blas_thread(), one_blas_thread()
+    first.__enter__()
+    with second:
+        first.__exit__(None, None, None)
+        assert blas_threads() == 1
+    assert blas_threads() == 2
+
+
 def test_a_block_that_nobody_holds_still_runs():
     bench = Bench(windows=10)
     graph, sink, analyzer = gr.top_block(), blocks.vector_sink_c(), analyzer_for(bench)
@@ -197,6 +225,12 @@ def test_a_forgotten_flowgraph_gives_its_buffers_back():
     assert mappings_after_a_run() == mappings_after_a_run()
 
 
+def wait_for(probe, wanted):
+    while not wanted(point := np.array(probe.level(), np.uint8).view(POINT)[0]):
+        threading.Event().wait(0.005)
+    return point
+
+
 class Running:
     """An endless flowgraph whose latest point can be waited for."""
 
@@ -207,9 +241,7 @@ class Running:
         self._probe = self.graph.tap(self.analyzer, 4, blocks.probe_signal_vb(POINT.itemsize))
 
     def until(self, wanted):
-        while not wanted(point := np.array(self._probe.level(), np.uint8).view(POINT)[0]):
-            threading.Event().wait(0.005)
-        return point
+        return wait_for(self._probe, wanted)
 
     def goes_on(self):
         sample = self.until(lambda point: point["averaged"])["sample"]
@@ -267,6 +299,27 @@ def test_malformed_messages_are_ignored_and_good_ones_obeyed(running, tmp_path, 
         lambda point: point["frequency_hz"] == 14e6 and abs(point["rho"] - RHO / 2) < 1e-3
     )
     assert caplog.text.count("ignored a message") == 10
+
+
+@pytest.mark.parametrize("window", [480, 4800])
+def test_a_change_to_a_source_without_a_throttle_shows_within_a_second_of_samples(window):
+    rate, graph = 48_000, gr.top_block()
+    free, paced = (analog.sig_source_f(rate, analog.GR_COS_WAVE, 1e3, peak) for peak in (0.1, 0.5))
+    analyzer = Analyzer(2, rate, 1e3, window, Calibration.from_gains([1, 0], [0, 1]))
+    throttle, probe = blocks.throttle(4, 10 * rate), blocks.probe_signal_vb(POINT.itemsize)
+    graph.connect(free, (analyzer, 0))
+    graph.connect(paced, throttle, (analyzer, 1))
+    graph.connect((analyzer, 4), probe)
+    graph.start()
+    try:
+        before = wait_for(probe, lambda point: point["sample"] > rate)
+        free.set_amplitude(0.3)
+        second_later = analyzer._kernel.nitems_read(0) + rate
+        after = wait_for(probe, lambda point: point["sample"] + window >= second_later)
+    finally:
+        graph.stop()
+        graph.wait()
+    assert [before["rho"], after["rho"]] == pytest.approx([0.2, 0.6], abs=1e-3)
 
 
 def test_a_switched_stream_gives_the_solver_its_phasors_to_the_last_window():

@@ -12,6 +12,7 @@ import numpy as np
 from gnuradio import blocks
 
 from reflectometer.blocks.base import Signature, setter
+from reflectometer.blocks.blas import one_blas_thread
 from reflectometer.blocks.stage import Kernel, Shell
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
@@ -19,8 +20,10 @@ from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.switching.demodulator import new_demodulator
 from reflectometer.estimation.switching.pattern import Pattern
 
-# Size of the input buffers, over all channels. A Python call costs as much as a million samples, so
-# they are large. A recording gets less, so that a long one takes hardly more memory than a short.
+# A source that nothing paces runs ahead by a whole input buffer, so a change to it shows late.
+_BUFFER_S = 0.5
+# The most over all channels. A Python call costs as much as a million samples, so it is large. A
+# recording gets less, so that a long one takes hardly more memory than a short.
 _BUFFER_BYTES, _RECORDING_BUFFER_BYTES = 2**26, 2**23
 _BUFFER_WINDOWS = 2**15  # More in one call gain nothing.
 _MIN_BUFFER = 512  # samples that any buffer holds; asking for more could end the flowgraph
@@ -53,14 +56,12 @@ class DemodulatingKernel(Kernel):
         self.frequency_hz = checked_frequency(frequency_hz)
         self._start_time, self._look_ahead, self._deliver = start_time, look_ahead, deliver
         super().__init__(name, [settings.sample_type] * settings.channels, out_sig)
-        sample_size = np.dtype(settings.sample_type).itemsize
-        room = _RECORDING_BUFFER_BYTES if look_ahead else _BUFFER_BYTES
-        buffer = min(room // (settings.channels * sample_size), _BUFFER_WINDOWS * settings.window)
-        self._half_buffer = 2 ** (buffer.bit_length() - 2)
+        self._half_buffer = _buffer_samples(settings, recording=look_ahead) // 2
         # A small rate makes GNU Radio enlarge the upstream buffers, without holding samples back.
         self.set_relative_rate(1, self._half_buffer)
         # A Python block is not told that its input has ended, but it can ask another reader. That
         # costs a third of the speed, so only recordings get this null sink.
+        sample_size = np.dtype(settings.sample_type).itemsize
         self.end_detector = blocks.null_sink(sample_size) if look_ahead else None
         self._last_input = -math.inf
         self.settings = settings  # A change applies from the next samples.
@@ -103,7 +104,8 @@ class DemodulatingKernel(Kernel):
             return 0
         if count >= demodulator.missing:  # Leave a partial window where it is: no copy is needed.
             count -= (count - demodulator.missing) % demodulator.settings.window
-        self._stamp_and_deliver(demodulator.process([samples[:count] for samples in inputs]))
+        with one_blas_thread():
+            self._stamp_and_deliver(demodulator.process([samples[:count] for samples in inputs]))
         return count
 
     def _input_has_ended(self) -> bool:
@@ -134,6 +136,19 @@ class DemodulatingKernel(Kernel):
         if message is None:
             raise ReflectometerError("expected a number, or a pair or dict with the key freq")
         self.frequency_hz = checked_frequency(message)
+
+
+def _buffer_samples(settings: SignalSettings, recording: bool) -> int:
+    """Return the length of each input buffer, a power of two. A window need not fit in it."""
+    room = _RECORDING_BUFFER_BYTES if recording else _BUFFER_BYTES
+    # A change takes a window to show in any case, and a live source must not wait for a long fit.
+    in_time = max(_BUFFER_S * settings.sample_rate, settings.window)
+    most = min(
+        room / (settings.channels * np.dtype(settings.sample_type).itemsize),
+        _BUFFER_WINDOWS * settings.window,
+        math.inf if recording else in_time,
+    )
+    return 1 << int(math.log2(max(most, 2 * _MIN_BUFFER)))
 
 
 def checked_frequency(frequency_hz: object) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from reflectometer.blocks.base import Block, Signature
+from reflectometer.blocks.blas import one_blas_thread
 
 _CHUNK = 2**14  # items that an output buffer should hold, since every Python call is costly
 _MAX_BYTES = 2**22
@@ -35,7 +36,8 @@ class Kernel(Block):
     def convert(self, inputs: list[np.ndarray]) -> int:
         """Pass results to `emit`, and return how many of the equally long inputs were used."""
         assert self._process is not None
-        self._process(inputs)
+        with one_blas_thread():
+            self._process(inputs)
         return len(inputs[0])
 
     def emit(self, outputs: Sequence[np.ndarray]) -> None:
