@@ -10,7 +10,8 @@ parameters:
 - {id: points, label: Points, dtype: raw, default: '101'}
 - {id: log, label: Spacing, dtype: bool, default: 'False', options: ['False', 'True'],
    option_labels: [Linear, Logarithmic], hide: part}
-- {id: bandwidth, label: Bandwidth (Hz), dtype: real, default: '50', hide: part}
+- {id: bandwidth, label: Bandwidth (Hz), dtype: raw, default: None, hide: part}
+- {id: uncertainty, label: Uncertainty, dtype: raw, default: None, hide: part}
 - {id: level, label: Level, dtype: real, default: '0.1'}
 - {id: gains, label: Gains, dtype: enum, options: [none, front_end, file, given],
    option_labels: [None yet, Ideal front end, Calibration file, Given gains],
@@ -63,7 +64,8 @@ asserts:
 - ${ start_hz is None or start_hz > 0 }
 - ${ stop_hz is None or stop_hz > 0 }
 - ${ points is None or 1 <= points <= 1000000 }
-- ${ bandwidth > 0 }
+- ${ bandwidth is None or bandwidth > 0 }
+- ${ uncertainty is None or 0 <= uncertainty <= 1 }
 - ${ 0 < level <= 1 }
 - ${ gains != 'file' or len(calibration) > 0 }
 - ${ gains != 'given' or len(reflected) == len(incident) >= 2 }
@@ -96,7 +98,7 @@ templates:
     % elif run != 'auto':
         run='${run}',
     % endif
-        log=${log}, bandwidth=${bandwidth}, level=${level}, kit=${kit},
+        log=${log}, bandwidth=${bandwidth}, uncertainty=${uncertainty}, level=${level}, kit=${kit},
         sample_rate=${sample_rate}, channels=${channels}, use_channels=(${use_channels}),
         rx_gain=(${rx_gain}), tx_gain=${tx_gain}, stimulus=${stimulus}, switch=${switch},
         settling=${settling}, if_hz=${if_hz}, lo_step=${lo_step}, band=(${band}))
@@ -106,6 +108,7 @@ templates:
   - set_points(${points})
   - set_log(${log})
   - set_bandwidth(${bandwidth})
+  - set_uncertainty(${uncertainty})
   - set_level(${level})
 
 documentation: |-
@@ -125,7 +128,8 @@ documentation: |-
   Parameters:
     Source: sim, sim:LOAD, audio:DEVICE, soapy:ARGS, uhd:ARGS or iio:URI. The simulator runs in real time.
     From, To, Points, Spacing: the frequencies, with both ends. With None for the first three they are the calibration's.
-    Bandwidth: of each point. Less is slower, with less noise.
+    Bandwidth: of each point. Less is slower, with less noise. None is 50 Hz, or for an SDR whatever Uncertainty needs.
+    Uncertainty: each point is measured until the 95% radius of rho's noise is this small. For an SDR with no Bandwidth, None is 0.001.
     Level: the tone's amplitude, where 1 is full scale.
     Gains: with None yet, points are flagged uncalibrated until the panel calibrates, but the simulator uses its true gains. A calibration file also sets the sample rate and the tuning.
     Kit: a file that describes the standards. Empty for ideal ones.

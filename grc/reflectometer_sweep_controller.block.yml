@@ -91,7 +91,7 @@ documentation: |-
   Steps a tone through a band, and retunes the hardware. Give this block's ID to a Sweep Receiver. Short markers between the steps tell the receiver where it is, so the delay need not be known. The stimulus is off while idle.
 
   Inputs:
-    command: a dict or a pair. Keys: run (once, continuous, stop or a number of sweeps), hold (one frequency, for tuning by hand), start_hz, stop_hz, points, log, frequencies, bandwidth, window, level, settling. A change restarts a running sweep under a new sweep id.
+    command: a dict or a pair. Keys: run (once, continuous, stop or a number of sweeps), hold (one frequency, for tuning by hand), start_hz, stop_hz, points, log, frequencies, bandwidth, window, level, settling, uncertainty (the 95% radius of the channels' ratio, to which each window then grows). A change restarts a running sweep under a new sweep id.
 
   Outputs:
     stimulus: to the sink. Put no block in between that holds samples back.

@@ -51,5 +51,8 @@ def amateur_bands(region: int) -> list[Band]:
     if region not in REGIONS:
         known = "; ".join(f"{number} is {where}" for number, where in REGIONS.items())
         raise ReflectometerError(f"there is no ITU region {region}: {known}")
-    edges = {name: pairs[region - 1] if len(pairs) > 1 else pairs[0] for name, pairs in _EDGES_KHZ.items()}
+    edges = {
+        name: pairs[region - 1] if len(pairs) > 1 else pairs[0]
+        for name, pairs in _EDGES_KHZ.items()
+    }
     return [Band(name, pair[0] * 1e3, pair[1] * 1e3) for name, pair in edges.items() if pair]

@@ -103,7 +103,13 @@ class SweepController(Block):
             retune_gap=None if retune == "tag" else gap,
             buffer=buffer,
             external=external,
-            hooks=Hooks(self._check_plan, self._on_change, self._on_heard, self._set_generator),
+            hooks=Hooks(
+                self._check_plan,
+                self._on_change,
+                self._on_news,
+                self._on_news,
+                self._set_generator,
+            ),
         )
         sample = np.complex64 if complex_output else np.float32
         super().__init__("Sweep Controller", [], [] if external else [sample])
@@ -216,8 +222,8 @@ class SweepController(Block):
             log.error("%s stopped sweeping: %s", self.name(), self.sweeper.error)
         self._send_status()
 
-    def _on_heard(self, heard: Heard) -> None:
-        log.warning("%s", heard)
+    def _on_news(self, news: Heard | str) -> None:
+        log.warning("%s", news)
         self._send_status()
 
     def _send_status(self, error: str | None = None) -> None:

@@ -103,6 +103,7 @@ def calibrate(
     tone = (
         settings.stimulus,
         settings.level,
+        settings.uncertainty,
         settings.settling,
         settings.lo_step,
         settings.retune_time,

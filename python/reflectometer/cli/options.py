@@ -174,6 +174,13 @@ SWEPT_TONE = (
     ),
     _LEVEL,
     click.option(
+        "--uncertainty",
+        type=Quantity(positive=True),
+        metavar="RADIUS",
+        help="Measure each point until the 95% radius of rho's noise is this small. [default: "
+        "0.001 for an SDR, unless --window or --bandwidth is given]",
+    ),
+    click.option(
         "--settling",
         type=Quantity("s"),
         metavar="SECONDS",
@@ -183,7 +190,8 @@ SWEPT_TONE = (
         "--lo-step",
         type=Quantity("Hz"),
         help="Retune an SDR only once in so many Hz, and step the tone in between; 0 retunes for "
-        "each point. [default: as the calibration was made; 0 for a raw sweep]",
+        "each point. [default: as the calibration was made; a new one steps where "
+        "that pays; 0 for a raw sweep]",
     ),
     click.option(
         "--retune-time",

@@ -33,6 +33,7 @@ from reflectometer.sweeping.plan import MODEST_LEVEL, SETTINGS, Command, Plan
 from reflectometer.sweeping.status import Status
 from reflectometer.sweeping.sweeper import CONTINUOUS, HOLDING, IDLE, SWEEPING, Run
 
+_LIVELY = 50.0  # Hz of bandwidth
 _MOST_WAITING = 1000  # batches of points that the flowgraph has not taken
 _WAKE = pmt.intern("wake")
 _LABELS = {  # The block's parameter for each option that an error may name.
@@ -66,7 +67,9 @@ class Instrument(Shell):
         run: At the start: `idle`, `once`, `continuous` or a number of sweeps. With None the
             simulator sweeps continuously, and hardware waits for a command.
         end_when_done: End the block after those sweeps.
-        bandwidth: Of each point in Hz, the inverse of its duration.
+        bandwidth: Of each point in Hz, the inverse of its duration; 50 but for an SDR.
+        uncertainty: Measure each point until the 95% radius of rho's noise is this small. An SDR
+            with no `bandwidth` takes 0.001.
         level: Of the tone, where 1 is full scale.
         rx_gain, tx_gain: An SDR's gains in dB. The first may be one for each channel.
         kit, sample_rate, channels, use_channels, stimulus, switch, settling, if_hz, lo_step, band:
@@ -89,7 +92,8 @@ class Instrument(Shell):
         log: bool = False,
         run: str | int | None = None,
         end_when_done: bool = False,
-        bandwidth: float = 50.0,
+        bandwidth: float | None = None,
+        uncertainty: float | None = None,
         level: float = MODEST_LEVEL,
         rx_gain: float | Sequence[float] | None = None,
         tx_gain: float | None = None,
@@ -114,6 +118,8 @@ class Instrument(Shell):
         state = Run().changed({"run": run}).state
         if end_when_done and state == CONTINUOUS:
             raise ReflectometerError("End When Done needs an end: set Run to a number of sweeps")
+        if bandwidth is uncertainty is None and source.startswith(("sim", "audio")):
+            bandwidth = _LIVELY
         settings = Settings(
             rate=sample_rate,
             channels=channels,
@@ -125,6 +131,7 @@ class Instrument(Shell):
             real_time=True,
             level=level,
             bandwidth=bandwidth,
+            uncertainty=uncertainty,
             settling=settling,
             if_hz=if_hz,
             lo_step=lo_step,
@@ -170,8 +177,14 @@ class Instrument(Shell):
         self._operated.change(log=log)
 
     @setter
-    def set_bandwidth(self, bandwidth: float) -> None:
-        self._operated.change(bandwidth=bandwidth)
+    def set_bandwidth(self, bandwidth: float | None) -> None:
+        if bandwidth is not None:
+            self._operated.change(bandwidth=bandwidth)
+
+    @setter
+    def set_uncertainty(self, uncertainty: float | None) -> None:
+        if uncertainty is not None:
+            self._operated.change(uncertainty=uncertainty)
 
     @setter
     def set_level(self, level: float) -> None:

@@ -41,7 +41,10 @@ def gives_points(source: str) -> bool:
 
 def open_instrument(source: str, settings: Settings, gains: Calibration | None) -> InstrumentCore:
     start_application()  # Without a display no device need be opened.
-    if is_simulator(source) and settings.window is settings.bandwidth is None:
+    if (
+        is_simulator(source)
+        and settings.window is settings.bandwidth is settings.uncertainty is None
+    ):
         settings = replace(settings, bandwidth=_LIVELY)
     return InstrumentCore(source, replace(settings, real_time=True), gains)
 

@@ -42,9 +42,7 @@ def stream(
         target = (sink, receiver.ports.index(port)) if used else blocks.null_sink(sample.itemsize)
         flowgraph.connect((receiver.block, port), target)
     for transmitter in transmitters:
-        drops = isinstance(transmitter, Radio) and transmitter.quirks.drops_late_samples
-        catch_up = transmitter.sample_rate if drops else 0
-        ours.append(_Sending(client, [sample] * transmitter.width, buffer, tune, catch_up))
+        ours.append(_Sending(client, transmitter, sample, buffer, tune))
         for port in range(transmitter.width):
             flowgraph.connect((ours[-1], port), (transmitter.block, port))
     flowgraph.start()
@@ -99,35 +97,36 @@ class _Sending(Block):
 
     gr-soapy's sink takes from every input as much as the first one has, and hangs if one has less.
 
-    Each second that a retune takes is followed by `catch_up` samples of extra silence. A
-    transmitter that keeps to time stamps drops as many, and they must not be the next point's.
+    A retune is followed by as much extra silence as it took. That much has left the queue
+    meanwhile, or is dropped by a transmitter that keeps to time stamps, such as a B210.
     """
 
     def __init__(
         self,
         client: Client,
-        signature: list[np.dtype],
+        device: Device,
+        sample: np.dtype,
         buffer: int,
         tune: Callable[[float], None],
-        catch_up: float,
     ) -> None:
+        signature = [sample] * device.width
         super().__init__("Stimulus", [], signature)
         self._transmit, self._tune = client.transmit, tune
-        self._catch_up, self._waiting = catch_up, np.zeros(0, signature[0])
+        self._device, self._waiting = device, np.zeros(0, sample)
         small = buffer <= _USUAL_BUFFER
         for port in range(len(signature)):
             (self.set_max_output_buffer if small else self.set_min_output_buffer)(port, buffer)
 
     def close(self) -> None:
-        del self._transmit, self._tune
+        del self._transmit, self._tune, self._device
 
     def step(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         output, *unused = outputs
         for zeros in unused:
             zeros[:] = 0
         if not len(self._waiting):
-            silences = [(at, self._retune(lo_hz)) for at, lo_hz in self._transmit(output)]
-            if not (silences and self._catch_up):
+            retunes = self._transmit(output, self._queued())
+            if not (silences := [(at, self._retune(lo_hz)) for at, lo_hz in retunes]):
                 return len(output)
             places, lengths = zip(*silences, strict=True)
             self._waiting = np.insert(output, np.repeat(places, lengths), 0)
@@ -135,8 +134,13 @@ class _Sending(Block):
         output[: len(ready)] = ready
         return len(ready)
 
+    def _queued(self) -> int:
+        """Return the samples that the driver has yet to take, if it tells."""
+        taken = getattr(self._device.block, "nitems_read", None)
+        return self.nitems_written(0) - taken(0) if taken else 0
+
     def _retune(self, lo_hz: float) -> int:
         """Return the samples of silence that make up for it."""
         began = time.monotonic()
         self._tune(lo_hz)
-        return round((time.monotonic() - began) * self._catch_up)
+        return round((time.monotonic() - began) * self._device.sample_rate)

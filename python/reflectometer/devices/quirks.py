@@ -11,7 +11,6 @@ class Quirks:
     alignment_argument: str = ""  # a Soapy stream argument, without which the receivers differ
     calibrates_at_start: bool = False  # at whatever LO it then has
     tunes_lo_only: bool = False  # Each channel's digital oscillator (NCO) must stay at 0 Hz.
-    drops_late_samples: bool = False  # of the stimulus, after a slow retune
     pairs_channels: bool = False  # Two receivers run only with two transmitters.
     timed_tuning: bool = False  # The receivers must be retuned on the same clock tick.
     repeats_phase: bool = True  # between the receivers, on a return to a frequency
@@ -33,7 +32,7 @@ _MODELS = {
     ),
     # UHD hands the synthesiser's remainder to one NCO after the other, which shifts their phases.
     # The AD9361 recalibrates whenever it has moved by 100 MHz.
-    r"B2\d\d": Quirks(tunes_lo_only=True, drops_late_samples=True, pairs_channels=True),
+    r"B2\d\d": Quirks(tunes_lo_only=True, pairs_channels=True),
     # SoapyBladeRF 0.4.2 picks the sample format by the number of channels, and libbladeRF wants
     # the same in both directions.
     r"bladerf2": Quirks(pairs_channels=True),

@@ -55,6 +55,7 @@ class Simulator(Source):
         delay = spec.impairments.retune_delay
         untimed = spec.retune == "message" or delay is not None
         self.retune_time = RETUNE_TIME + (delay or 0) if untimed else None  # as a driver would wait
+        self.retunes_slowly = untimed
         self.seed = spec.impairments.seed
         self.load = as_load(spec.load)
         self.usual_frequencies = _band_of(spec.load)

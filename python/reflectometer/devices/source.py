@@ -55,8 +55,11 @@ class Client(Protocol):
     def wait_for_work(self) -> bool:
         """Return whether samples are wanted now, after waiting a little if they are not."""
 
-    def transmit(self, output: np.ndarray) -> list[tuple[int, float]]:
-        """Fill `output` with stimulus. Return each LO to tune to, after its index in `output`."""
+    def transmit(self, output: np.ndarray, queued: int = 0) -> list[tuple[int, float]]:
+        """Fill `output` with stimulus. Return each LO to tune to, after its index in `output`.
+
+        At least `queued` samples of earlier calls are yet to be played.
+        """
 
     def receive(self, channels: Sequence[np.ndarray]) -> None:
         """Take equally long chunks, which are valid only during the call."""

@@ -74,6 +74,11 @@ def fit_dwells(
     return join(batches)[np.argsort(np.concatenate(order))]
 
 
+def design(settings: SignalSettings, if_hz: float, window: int) -> None:
+    """Design the usual fit for a window that is yet to come."""
+    _model(replace(settings, if_hz=None, window=window), if_hz, ())
+
+
 @lru_cache(maxsize=512)  # Sweeps repeat.
 def _model(
     settings: SignalSettings, if_hz: float, bands: tuple[Band, ...], ringing: complex | None = None

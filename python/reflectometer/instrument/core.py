@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -21,9 +22,11 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.core.errors import ReflectometerError, TimedOut, Unfinished, warn
 from reflectometer.core.phasors import Phasors, join
 from reflectometer.core.setup import Setup
+from reflectometer.core.uncertainty import ellipse
 from reflectometer.devices.opening import is_live, open_source
 from reflectometer.devices.source import POLL_S, USUAL_POINTS
 from reflectometer.estimation.solve.averaging import PointAverager
+from reflectometer.estimation.solve.solver import measure
 from reflectometer.estimation.solve.waves import divide
 from reflectometer.formats.kit import find_definition
 from reflectometer.instrument.planning import Planner
@@ -32,7 +35,9 @@ from reflectometer.instrument.steady import SteadyWorker
 from reflectometer.instrument.swept import SweepWorker, setup_of
 from reflectometer.instrument.worker import Worker
 from reflectometer.sweeping.plan import MODEST_LEVEL, Plan
+from reflectometer.sweeping.precision import relative_radii
 from reflectometer.sweeping.sweeper import Run, Sweeper
+from reflectometer.sweeping.tuning import without_band_ends
 
 _RADIO_BAND = np.linspace(430e6, 440e6, USUAL_POINTS)
 _FRESH_S = 0.3
@@ -113,6 +118,8 @@ class InstrumentCore:
             idle and _RADIO_BAND,
         )
         usual = next((choice for choice in choices if isinstance(choice, np.ndarray)), None)
+        if usual is not None:
+            usual = without_band_ends(usual, self.gains.table.band_breaks_hz)
         return self.planner.plan(span, usual, self.given)
 
     def solver(
@@ -161,9 +168,10 @@ class InstrumentCore:
     ) -> Acquisition:
         """Take one sweep of a standard, for the session. It replaces any but as a `repeat`."""
         name = self.session.expect(standard)
-        # Only a measured calibration ties the tuning down. Ideal gains would have the tone step.
-        plan = self.planner.tuned(plan, self.given if self.gains.corrects else None)
-        return self._in_turn(lambda deadline: self._capture(name, plan, deadline, repeat), timeout)
+        read = partial(
+            self._capture, name, self.planner.for_standards(plan), plan.frequency_hz, repeat
+        )
+        return self._in_turn(read, timeout)
 
     def monitor(self, frequency_hz: float | None, average: int = 1) -> Monitoring:
         """Measure a steady tone in every window until the source ends, which a recording can do."""
@@ -226,7 +234,7 @@ class InstrumentCore:
     def _sweep(self, plan: Plan, run: Run, deadline: float) -> Iterator[list[Phasors]]:
         if not isinstance(worker := self._worker, SweepWorker):
             self._worker = worker = SweepWorker(self.source, self.settings, plan)
-        worker.begin(plan, run)
+        worker.begin(plan, run, self._radii)
         left = run.sweeps * len(plan)
         try:
             while not (worker.idle or worker.ended or self.cancelled):
@@ -246,6 +254,19 @@ class InstrumentCore:
         if left > sum(map(len, rest)):
             self._explain_early_end(worker, endless=left == math.inf)
 
+    def _radii(self, phasors: Phasors) -> np.ndarray:
+        calibration, frequency_hz = (
+            self.given or self.source.true_gains,
+            phasors.metadata["frequency_hz"],
+        )
+        if calibration is None:
+            return relative_radii(phasors)
+        table, z0 = calibration.table, calibration.z0  # Its warnings are the caller's to get.
+        gains = (
+            table.rows(z0, 0) if table.frequency_hz is None else table.between(z0, frequency_hz)[0]
+        )
+        return ellipse(measure(phasors, gains)["rho_cov"])[0]
+
     def _explain_early_end(self, worker: Worker, endless: bool) -> None:
         if self.cancelled:
             raise Unfinished("the measurement was cancelled")
@@ -257,14 +278,14 @@ class InstrumentCore:
             )
 
     def _capture(
-        self, name: str, plan: Plan, deadline: float, repeat: bool
+        self, name: str, plan: Plan, asked_hz: np.ndarray, repeat: bool, deadline: float
     ) -> Iterator[list[Phasors]]:
         taken: list[Phasors] = []
         self.source.substitute(name)
         try:
             for batches in self._sweep(plan, Run(1), deadline):
                 taken += batches
-                yield batches
+                yield list(filter(len, (_on_grid(batch, asked_hz) for batch in batches)))
         finally:
             self.source.substitute(None)
         assert self.sweeper is not None
@@ -293,6 +314,14 @@ class InstrumentCore:
                 worker.close(failed)
         finally:
             self.source.close()
+
+
+def _on_grid(batch: Phasors, frequency_hz: np.ndarray) -> Phasors:
+    """Return the points at these frequencies, numbered as a sweep of them."""
+    batch = batch[np.isin(batch.metadata["frequency_hz"], frequency_hz)]
+    batch.metadata["sweep_index"] = np.searchsorted(frequency_hz, batch.metadata["frequency_hz"])
+    batch.metadata["sweep_count"] = len(frequency_hz)
+    return batch
 
 
 def _while_fresh(acquisition: Acquisition) -> Iterator[Phasors]:

@@ -49,7 +49,9 @@ class Instrument:
         switch: what lays the taps on one receiver: `free:3ms,7ms`, `gpio:BANK/PIN`, `bias-tee` or
             `serial:PORT/rts`.
         level: of the tone, where 1 is full scale; by default 0.1.
-        bandwidth: of each point in Hz, the inverse of its duration; by default about 10.
+        bandwidth: of each point in Hz, the inverse of its duration; for sound about 10.
+        uncertainty: measure each point until the 95% radius of rho's noise is this small. An SDR
+            with no `bandwidth` takes 0.001.
         settling: seconds from each step of the tone to its window.
         if_hz, lo_step: the tone's least offset from an SDR's LO, and the LO's grid, in Hz.
         band: the lowest and the highest frequency that may be measured, in Hz.
@@ -76,6 +78,7 @@ class Instrument:
         switch: str | None = None,
         level: float | None = None,
         bandwidth: float | None = None,
+        uncertainty: float | None = None,
         settling: float | None = None,
         if_hz: float | None = None,
         lo_step: float | None = None,
@@ -96,6 +99,7 @@ class Instrument:
             switch=switch,
             level=level,
             bandwidth=bandwidth,
+            uncertainty=uncertainty,
             settling=settling,
             if_hz=if_hz,
             lo_step=lo_step,

@@ -9,10 +9,12 @@ from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.quantities import format_quantity
 from reflectometer.devices.source import USUAL_POINTS, Source
 from reflectometer.instrument.settings import Settings, Span
-from reflectometer.sweeping.plan import MODEST_LEVEL, Command, Plan, usual_settling
+from reflectometer.sweeping.plan import MODEST_LEVEL, Command, Plan, shortest_window, usual_settling
 from reflectometer.sweeping.tuning import IF_FRACTION, Tuning
 
 _FEWEST_CYCLES = 9  # of a switch in a point. The ends cost two, and the rest show the scatter.
+USUAL_UNCERTAINTY, _FINER = 1e-3, 3  # The second is for standards, whose noise all points share.
+_POINTS_AN_LO = 3  # With fewer, the readings at the bands' ends cost more than stepping saves.
 _USABLE = 0.4  # of the sample rate: how far from the LO an SDR's filters are still flat
 
 
@@ -33,9 +35,20 @@ class Planner:
         plan = Plan(self._any_frequency, start_hz, stop_hz, points, window, 0, level, log, listed)
         plan = self.tuned(plan, calibration)
         usual_wait = usual_settling(plan.tuning, external=not (source.transmits or source.seeks))
-        return replace(
-            plan, settling=usual_wait if settings.settling is None else settings.settling
-        )
+        settling = usual_wait if settings.settling is None else settings.settling
+        plan = replace(plan, settling=settling, uncertainty=self._uncertainty(plan))
+        if plan.uncertainty and settings.given_window(source.sample_rate) is None:
+            plan = self.tuned(replace(plan, window=shortest_window(plan.tuning)), calibration)
+        return plan
+
+    def for_standards(self, plan: Plan) -> Plan:
+        """A new calibration steps the tone where that saves retunes, and is less noisy."""
+        plan = self.tuned(plan, None)
+        if self._settings.lo_step is None and self._may_step:
+            plan = replace(plan, tuning=self._stepped(plan) or plan.tuning)
+            self._source.check_range(float(plan.lo_hz[0]), float(plan.lo_hz[-1]))
+        frequencies = plan.tuning.with_band_ends(plan.frequency_hz)
+        return replace(plan, frequencies=frequencies, uncertainty=plan.uncertainty / _FINER)
 
     def changed(self, plan: Plan, changes: Command, calibration: Calibration | None) -> Plan:
         return self.tuned(replace(plan, tuning=self._any_frequency).changed(changes), calibration)
@@ -78,16 +91,42 @@ class Planner:
                 f"{_hertz(low)} to {_hertz(high)}: stay within it"
             )
 
+    @property
+    def _may_step(self) -> bool:
+        """The markers stay near the LO, which must then stay near a band that is given."""
+        return self._source.retunes_slowly and not (self._settings.band or self._source.seeks)
+
+    def _stepped(self, plan: Plan) -> Tuning | None:
+        """Return the tuning that takes the fewest LOs, unless too few points would share each."""
+        if plan.tuning.if_hz is None or len(plan) < 2:
+            return None
+        if_hz = self._settings.if_hz or plan.tuning.if_hz / 2
+        widest = self._widest_step(if_hz)
+        if np.diff(plan.frequency_hz).max() * _POINTS_AN_LO > widest:
+            return None
+        steps = np.round(widest * np.linspace(1, 0.95, 51))  # The grid of LOs starts at 0 Hz.
+        moves = np.ptp((plan.frequency_hz[[0, -1], None] - if_hz) // steps, axis=0)
+        return Tuning(plan.tuning.sample_rate, if_hz, float(steps[moves.argmin()]))
+
+    def _widest_step(self, if_hz: float) -> float:
+        return max(_USABLE * self._source.sample_rate - if_hz, 0) if if_hz > 0 else 0
+
+    def _uncertainty(self, plan: Plan) -> float:
+        settings, source = self._settings, self._source
+        if settings.uncertainty is not None:
+            return settings.uncertainty
+        sdr = plan.tuning.if_hz is not None and source.retunes_slowly
+        free = settings.window is settings.bandwidth is None
+        return USUAL_UNCERTAINTY if sdr and free and (source.transmits or source.seeks) else 0.0
+
     def _tuning(self, calibration: Calibration | None) -> Tuning:
         settings, source, rate = self._settings, self._source, self._source.sample_rate
         made_with = {} if calibration is None else calibration.settings
         if_hz = settings.if_hz or made_with.get("if_hz") or source.if_hz or IF_FRACTION * rate
         lo_step = made_with.get("lo_step_hz", 0.0)
-        # Ideal gains depend on neither the LO nor the IF, so they allow the fastest tuning. But
-        # the markers stay near the LO, which must then stay near the band.
-        may_step = source.retunes_slowly and not (settings.band or source.seeks)
-        if calibration and not calibration.corrects and may_step:
-            lo_step = max(_USABLE * rate - if_hz, 0) if if_hz > 0 else 0
+        # Ideal gains depend on neither the LO nor the IF, so they allow the fastest tuning.
+        if calibration and not calibration.corrects and self._may_step:
+            lo_step = self._widest_step(if_hz)
         return Tuning(rate, if_hz, lo_step if settings.lo_step is None else settings.lo_step)
 
 

@@ -47,6 +47,7 @@ class Settings(SourceSettings):
     record: str | None = None
 
     level: float | None = None
+    uncertainty: float | None = None
     settling: float | None = None
     lo_step: float | None = None
     retune_time: float | None = None

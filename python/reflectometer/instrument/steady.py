@@ -40,7 +40,7 @@ class SteadyWorker(Worker):
         )
         self.frequency_hz = self._frequency()
 
-    def transmit(self, output: np.ndarray) -> list[tuple[int, float]]:
+    def transmit(self, output: np.ndarray, queued: int = 0) -> list[tuple[int, float]]:
         return self._stimulus.fill(output)
 
     def receive(self, channels: Sequence[np.ndarray]) -> None:

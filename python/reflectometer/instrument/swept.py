@@ -14,6 +14,7 @@ from reflectometer.formats.sweep_recording import annotate_sweep
 from reflectometer.instrument.settings import Settings
 from reflectometer.instrument.worker import Worker
 from reflectometer.sweeping.plan import MAX_SETTLING, Plan
+from reflectometer.sweeping.precision import Radii
 from reflectometer.sweeping.sweeper import IDLE, Hooks, Run, Sweeper
 
 
@@ -33,7 +34,7 @@ class SweepWorker(Worker):
         if not 0 <= (wait or 0) <= MAX_SETTLING:
             raise ReflectometerError(f"the retune time must be 0 to {MAX_SETTLING:g} s: {wait}")
         self._signal, self._changed = settings.signal(source), threading.Event()
-        self.news: list[str] = []  # of stations and hum, for the caller's thread to tell
+        self.news: list[str] = []  # of stations, hum and noise, for the caller's thread to tell
         self.sweeper = Sweeper(
             plan,
             retune_gap=None if wait is None else round(wait * source.sample_rate),
@@ -45,6 +46,7 @@ class SweepWorker(Worker):
             hooks=Hooks(
                 changed=self._changed.set,
                 heard=lambda heard: self.news.append(str(heard)),
+                missed=self.news.append,
                 set_generator=lambda frequency_hz, lo_hz: source.tune(lo_hz),
                 steer=source.steer if source.seeks else None,
                 mute=source.mute,
@@ -60,12 +62,13 @@ class SweepWorker(Worker):
         with self._lock:
             return self.sweeper.state == IDLE and self._results.empty()
 
-    def begin(self, plan: Plan, run: Run) -> None:
+    def begin(self, plan: Plan, run: Run, radii: Radii) -> None:
         """Whatever an earlier run has left is dropped, so no result can be taken for this one's."""
         with self._lock:
             self.end()
             if plan.tuning.if_hz is None:
                 self.source.tune(0)
+            self.sweeper.precision.radii = radii
             self.sweeper.start(plan, run)
         self.start()
 
@@ -81,8 +84,8 @@ class SweepWorker(Worker):
             self._changed.clear()
         return self.sweeper.state != IDLE
 
-    def transmit(self, output: np.ndarray) -> list[tuple[int, float]]:
-        return self.sweeper.transmit(output)
+    def transmit(self, output: np.ndarray, queued: int = 0) -> list[tuple[int, float]]:
+        return self.sweeper.transmit(output, queued)
 
     def measure(self, channels: Sequence[np.ndarray]) -> list[Phasors]:
         was_busy, batches = self.sweeper.state != IDLE, self.sweeper.receive(channels, self._signal)

@@ -53,7 +53,7 @@ class Worker:
     def wait_for_work(self) -> bool:
         return True
 
-    def transmit(self, output: np.ndarray) -> list[tuple[int, float]]:
+    def transmit(self, output: np.ndarray, queued: int = 0) -> list[tuple[int, float]]:
         raise NotImplementedError
 
     def receive(self, channels: Sequence[np.ndarray]) -> None:

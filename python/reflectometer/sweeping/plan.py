@@ -20,10 +20,19 @@ MIN_CYCLES = 4  # in a window, to tell the tone from DC, its image and its harmo
 MAX_SETTLING = 60.0  # seconds
 # Only waiting protects the points of an external generator, so that one outlasts a delay of 2 s.
 _SETTLING_AUDIO, _SETTLING_RADIO, _SETTLING_EXTERNAL = 0.02, 0.001, 2.5
+_SHORTEST_AUDIO, _SHORTEST_RADIO, _ROOM_FOR_GUARDS = 0.02, 5e-4, 256  # seconds, and samples
 
 _UNITS = {"start_hz": "Hz", "stop_hz": "Hz", "bandwidth": "Hz", "settling": "s"}
 _RANGE = {"start_hz", "stop_hz", "points", "log"}
-SETTINGS = (*sorted(_RANGE), "frequencies", "bandwidth", "window", "level", "settling")
+SETTINGS = (
+    *sorted(_RANGE),
+    "frequencies",
+    "bandwidth",
+    "window",
+    "level",
+    "settling",
+    "uncertainty",
+)
 
 
 Command = Mapping[str, Any]  # as it came in a message or a request, not yet checked
@@ -37,6 +46,7 @@ class PlanSummary(TypedDict):
     bandwidth: float
     level: float
     settling: float
+    uncertainty: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +62,12 @@ class Plan:
     level: float = MODEST_LEVEL
     log: bool = False
     frequencies: ArrayLike | None = None  # a list, in place of the range
+    uncertainty: float = 0.0  # If not 0, windows grow until the 95% radius of rho's noise is this.
 
     def __post_init__(self) -> None:
         check_level(self.level)
+        if self.uncertainty != 0:
+            _check(self.uncertainty, "the uncertainty, a radius of rho,", 1)
         if self.settling != 0:
             _check(self.settling, "the settling time, in seconds,", MAX_SETTLING)
         whole_number(self.window, "the window, in samples,", limits.MIN_WINDOW, limits.MAX_WINDOW)
@@ -105,6 +118,10 @@ class Plan:
         values = {key: _value(key, value) for key, value in changes.items()}
         if "bandwidth" in values:
             values["window"] = window_for(values.pop("bandwidth"), self.tuning.sample_rate)
+        if "window" in values:  # That alone means a fixed window.
+            values.setdefault("uncertainty", 0.0)
+        elif values.get("uncertainty") and not self.uncertainty:
+            values["window"] = shortest_window(self.tuning)
         if _RANGE & set(values) and self.frequencies is not None:
             kept = {key: value for key, value in self.summary().items() if key in _RANGE}
             values = kept | {"frequencies": None} | values
@@ -120,6 +137,7 @@ class Plan:
             "bandwidth": self.tuning.sample_rate / self.window,
             "level": float(self.level),
             "settling": float(self.settling),
+            "uncertainty": float(self.uncertainty),
         }
 
 
@@ -131,6 +149,12 @@ def usual_settling(tuning: Tuning, external: bool) -> float:
     if external:
         return _SETTLING_EXTERNAL
     return _SETTLING_AUDIO if tuning.if_hz is None else _SETTLING_RADIO
+
+
+def shortest_window(tuning: Tuning) -> int:
+    """Return where a window that grows is to start. Sound needs more, to tell hum from the tone."""
+    seconds = _SHORTEST_AUDIO if tuning.if_hz is None else _SHORTEST_RADIO
+    return max(round(seconds * tuning.sample_rate), _ROOM_FOR_GUARDS)
 
 
 def window_for(bandwidth: float, sample_rate: float) -> int:

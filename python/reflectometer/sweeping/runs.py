@@ -18,7 +18,7 @@ TRIES_AT_FIRST, TRIES_ONCE_HEARD = 2, 4  # in a row, without a single marker arr
 class NoStimulusError(ReflectometerError):
     def __init__(self, heard: bool) -> None:
         super().__init__(
-            "the stimulus stopped arriving at the inputs, or is more than 2 s late: check the "
+            "the stimulus stopped arriving at the inputs, or is more than 3 s late: check the "
             "cables, and that the computer keeps up with the sample rate"
             if heard
             else "the stimulus never arrived at the inputs: check the wiring, the choice of output "
@@ -64,6 +64,7 @@ class MarkedRun:
         self._patience = round(PATIENCE * scheduler.plan.tuning.sample_rate)
         self._position = now  # of the marker last found, or else where the search goes on
         self.delivery = Delivery()
+        self._announced: Frame | None = None
         self._found: Code | None = None
         self._listened: Window | None = None
         self._tries_left, self._next_try = TRIES_AT_FIRST, -self._patience
@@ -79,6 +80,13 @@ class MarkedRun:
     @property
     def needs_from(self) -> int:
         return self._position - self.stimulus.memory
+
+    def newly_sent(self) -> list[tuple[Dwell, Window]]:
+        """Return, once, the points of the frame that is due next."""
+        if not self._frames or (frame := self._frames[0]) is self._announced:
+            return []
+        self._announced = frame
+        return list(zip(frame.dwells, frame.windows, strict=True))
 
     def steer(self, history: SampleHistory) -> None:
         """The stimulus does that, in step with its markers."""

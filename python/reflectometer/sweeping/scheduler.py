@@ -15,6 +15,7 @@ from reflectometer.core.points import blank_points
 from reflectometer.estimation.dwell import NEGLIGIBLE
 from reflectometer.sweeping.listening import Listening
 from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.precision import Precision
 from reflectometer.sweeping.windows import unmeasured
 
 MOST_FAULTS = 4
@@ -32,6 +33,7 @@ class Dwell:
     index: int = field(compare=False)  # in the plan
     faults: int = field(default=0, compare=False)  # its own window was spoiled
     waits: int = field(default=0, compare=False)  # of those, by a load that may not have settled
+    length: int = field(default=0, compare=False)  # of its window, if the noise asks for more
     stretch: int = field(default=1, compare=False)  # of its window, over the plan's
     line: float | None = field(default=None, compare=False)  # for reversals of the tone to cancel
     losses: int = field(default=0, compare=False)  # its window could not be vouched for
@@ -39,15 +41,20 @@ class Dwell:
 
     @property
     def fresh(self) -> bool:
-        return not (self.faults or self.losses)
+        """Whether it may share a frame. One loss is mostly the computer's, and soon over."""
+        return not self.faults and self.losses < 2
 
 
 class PointScheduler:
     """Results leave in the plan's order, however often a point had to be measured."""
 
-    def __init__(self, plan: Plan, first_id: int | None, sweeps: float) -> None:
+    def __init__(
+        self, plan: Plan, first_id: int | None, sweeps: float, precision: Precision
+    ) -> None:
         """A `first_id` of None gives points that belong to no sweep. `sweeps` may be inf."""
         self.plan, self._first_id = plan, first_id
+        self._precision = precision
+        precision.begin(plan)
         self._total = sweeps * len(plan)
         self._upcoming = Dwell(0, 0)
         self._again: list[Dwell] = []
@@ -76,6 +83,7 @@ class PointScheduler:
         if self._again:
             return heapq.heappop(self._again)
         dwell, number = self._upcoming, self._upcoming.number + 1
+        dwell.length = self._precision.window
         self._upcoming = Dwell(number, number % len(self.plan))
         return dwell
 
@@ -88,7 +96,7 @@ class PointScheduler:
         return max(min(longer, round(_LONGEST_WAIT * self.plan.tuning.sample_rate)), usual)
 
     def window(self, dwell: Dwell) -> int:
-        usual = int(self.plan.windows[dwell.index])
+        usual = max(int(self.plan.windows[dwell.index]), dwell.length)
         longest = min(round(_LONGEST_WAIT * self.plan.tuning.sample_rate), MAX_WINDOW)
         return max(min(usual * dwell.stretch, longest), usual)
 
@@ -112,11 +120,15 @@ class PointScheduler:
         # place. The gap shows as a spoiled window, so its neighbours are not trusted either.
         gaps = [bits & SPOILED and not bits & Flag.INTERFERENCE for bits in flags]
         suspect = self._unusually_noisy(dwells, phasors) or (len(dwells) > 1 and any(gaps))
+        longer = self._precision.judge(phasors, [self.window(dwell) for dwell in dwells])
         for row, (dwell, bits) in enumerate(zip(dwells, flags, strict=True)):
             dwell.faults += bool(bits & SPOILED)
             dwell.losses += suspect
             if suspect or (bits & SPOILED and self._has_tries(dwell, bits, heard[row])):
                 self._remedy(dwell, bits, heard[row])
+                heapq.heappush(self._again, dwell)
+            elif longer[row]:
+                dwell.length, dwell.stretch = longer[row], 1
                 heapq.heappush(self._again, dwell)
             else:
                 self._waiting[dwell.number] = (phasors, row)

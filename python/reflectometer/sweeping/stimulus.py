@@ -22,7 +22,7 @@ from reflectometer.sweeping.windows import REVERSALS, Window
 CLOCK_ERROR = 1e-3  # between the output's clock and the input's
 _MARKERS_A_FRAME = 16  # A frame is at least as long as this many markers, if it has the points.
 _MOST_IN_FLIGHT = 1024  # frames; only reached if nobody receives
-_QUEUE_S = 0.02
+_QUEUE_S = 0.016
 _PIECE = 2**16
 _RINGING = 32  # samples by which a resampler's filter spreads a step, also backwards
 _LISTEN_RADIO_S, _LISTEN_AUDIO_S, _SHORTEST_LISTEN = 0.01, 0.8, 256  # the last in samples
@@ -74,10 +74,10 @@ class Stimulus:
         dwell = self._plan.settling_samples + int(self._plan.windows.min())
         self.shape = MarkerShape(dwell // _MARKERS_A_FRAME, tuning.sample_rate, not self._has_lo)
         self._guard = max(self.shape.chip, min(_RINGING, dwell // 25))
-        self._frame_length = max(_MARKERS_A_FRAME * self.shape.length, buffer)
+        self._frame_length = max(_MARKERS_A_FRAME * self.shape.length, buffer * (1 + self._has_lo))
         self.in_flight: deque[Frame] = deque()
         self._lo_hz: float | None = None
-        self._clock = self._ahead = 0
+        self._clock = self._ahead = self._queued = 0
         window = int(self._plan.windows.min())
         radio = min(window, max(window / 4, _LISTEN_RADIO_S * tuning.sample_rate))
         length = round(radio if self._has_lo else _LISTEN_AUDIO_S * tuning.sample_rate)
@@ -86,12 +86,14 @@ class Stimulus:
         self._pieces = self._all_pieces()
         self._rest: Piece = None
 
-    def fill(self, output: np.ndarray, clock: int, ahead: int = 0) -> list[tuple[int, float]]:
+    def fill(
+        self, output: np.ndarray, clock: int, ahead: int = 0, queued: int = 0
+    ) -> list[tuple[int, float]]:
         """Write the next samples into the zeroed `output`. Return each retune's index and LO."""
         retunes: list[tuple[int, float]] = []
         at, self._ahead = 0, ahead
         while at < len(output):
-            self._clock = clock + at
+            self._clock, self._queued = clock + at, queued + at
             piece = next(self._pieces) if self._rest is None else self._rest
             if piece is None:
                 break
@@ -133,7 +135,8 @@ class Stimulus:
             elif blocked:
                 shared = None
                 yield from self._retune(dwell)
-                yield from _tone(0, self._gap or 0, 0)
+                # With nothing in flight, all that is queued is silence, and the LO locks in it.
+                yield from _tone(0, (self._gap or 0) - self._queued, 0)
             else:
                 # With none in flight, the receiver may have passed the shared marker by.
                 if not self.in_flight or (self._has_lo and not self._joins(dwell)):
@@ -207,7 +210,7 @@ class Stimulus:
         frame.length += duration
 
     def _has_room(self, frame: Frame) -> bool:
-        """A point that has failed once gets a frame to itself, which is the hardest to spoil."""
+        """A point that keeps failing gets a frame to itself, which is the hardest to spoil."""
         dwell = self._scheduler.peek()
         if dwell is None or frame.length >= self._frame_length:
             return False

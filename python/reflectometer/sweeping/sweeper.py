@@ -11,12 +11,14 @@ import numpy as np
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
 from reflectometer.core.quantities import parse_quantity, whole_number
+from reflectometer.estimation.dwell import design
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.switching.decoder import Decoder
 from reflectometer.sweeping.heard import Heard, Signal
 from reflectometer.sweeping.history import SampleHistory
 from reflectometer.sweeping.listening import Listening
 from reflectometer.sweeping.plan import Command, Plan
+from reflectometer.sweeping.precision import Precision
 from reflectometer.sweeping.runs import (
     PATIENCE,
     Delivery,
@@ -35,6 +37,7 @@ from reflectometer.sweeping.windows import Window, fit_windows
 
 IDLE, SWEEPING, CONTINUOUS, HOLDING = "idle", "sweeping", "continuous", "holding"
 _AnyRun = MarkedRun | TimedRun | SeekingRun
+_HOLD_S = 0.02  # Nobody who tunes by hand wants more than 50 points a second.
 _SWEEPS = {"once": 1, "continuous": math.inf, "stop": 0, "idle": 0}
 
 
@@ -57,7 +60,10 @@ class Run:
         return Run(_sweeps_for(command["run"])) if "run" in command else self
 
     def played(self, plan: Plan) -> Plan:
-        return plan if self.hold_hz is None else replace(plan, frequencies=[self.hold_hz])
+        if self.hold_hz is None:
+            return plan
+        window = round(_HOLD_S * plan.tuning.sample_rate) if plan.uncertainty else 0
+        return replace(plan, frequencies=[self.hold_hz], window=max(plan.window, window))
 
 
 def _ignore(*args: object) -> None:
@@ -71,6 +77,7 @@ class Hooks:
     check: Callable[[Plan], None] = _ignore  # raises if the hardware cannot follow a plan
     changed: Callable[[], None] = _ignore  # the status has changed
     heard: Callable[[Heard], None] = _ignore  # a station or hum that is new
+    missed: Callable[[str], None] = _ignore  # a sweep did not reach its uncertainty
     set_generator: Callable[[float, float], None] = _ignore  # an external one: frequency and LO
     steer: Steer | None = None  # If given, each point is found by its tone.
     mute: Callable[[], None] = _ignore  # a run is over
@@ -99,6 +106,7 @@ class Sweeper:
         self.plan, self._asked = plan, Run()
         self.error: ReflectometerError | None = None  # why the last run was given up
         self.sweep_id = 0  # of the first sweep of the latest run
+        self.precision = Precision()
         self.delivery = Delivery()  # of the latest run
         self._retune_gap, self._buffer = retune_gap, buffer
         self._external, self._hooks = external, hooks or Hooks()
@@ -107,7 +115,7 @@ class Sweeper:
         self._random = np.random.default_rng(seed)
         self._lock = threading.RLock()
         self._run: _AnyRun | None = None
-        self._next_id = 1
+        self._next_id, self._missed = 1, False
         self._left_over: list[Phasors] = []
         self._sent = self._received = self._received_when_sent = 0
         self._history: SampleHistory | None = None
@@ -166,7 +174,7 @@ class Sweeper:
         with self._lock:
             return self.state == IDLE and not self._left_over
 
-    def transmit(self, output: np.ndarray) -> list[tuple[int, float]]:
+    def transmit(self, output: np.ndarray, queued: int = 0) -> list[tuple[int, float]]:
         """Fill `output` with stimulus. Return each LO to tune to, after its index in `output`."""
         output[:] = 0
         with self._lock:
@@ -174,7 +182,7 @@ class Sweeper:
             self._sent += len(output)
             self._received_when_sent = self._received
             stimulus = self._run and self._run.stimulus
-            return stimulus.fill(output, clock, clock - self._received) if stimulus else []
+            return stimulus.fill(output, clock, clock - self._received, queued) if stimulus else []
 
     def receive(self, channels: Sequence[np.ndarray], settings: SignalSettings) -> list[Phasors]:
         """Take equally long chunks, cut anywhere, and return the points that are now certain."""
@@ -210,10 +218,18 @@ class Sweeper:
             taps = self._decoder.pattern.channels if self._decoder else settings.channels
             released = scheduler.release(taps)
             self._left_over += released
-            self._tell_of_signals(released)
+            self._tell(released)
         run.steer(history)
+        self._design_ahead(run, settings)
         if scheduler.finished:
             self._finish(run, None)
+
+    def _design_ahead(self, run: _AnyRun, settings: SignalSettings) -> None:
+        """Use the wait for a frame to design its fits."""
+        with self._lock:
+            coming = run.newly_sent() if isinstance(run, MarkedRun) else []
+        for dwell, window in coming:
+            design(settings, float(run.scheduler.plan.if_hz[dwell.index]), window.length)
 
     def _fit(
         self,
@@ -259,14 +275,17 @@ class Sweeper:
             if frame.dwells
         ]
 
-    def _tell_of_signals(self, released: list[Phasors]) -> None:
-        """Wait for the end of a sweep, by when the strongest is known."""
-        if self._heard.has_news(self._told) and any(
-            (batch.metadata["sweep_index"] + 1 >= batch.metadata["sweep_count"]).any()
-            for batch in released
-        ):
+    def _tell(self, released: list[Phasors]) -> None:
+        """Wait for the end of a sweep, by when the worst is known."""
+        ends = (it.metadata["sweep_index"] + 1 >= it.metadata["sweep_count"] for it in released)
+        if not any(end.any() for end in ends):
+            return
+        if self._heard.has_news(self._told):
             self._told = self._heard.signals
             self._hooks.heard(self._heard)
+        if (shortfall := self.precision.shortfall()) and not self._missed:
+            self._hooks.missed(shortfall)
+        self._missed = bool(shortfall)  # Sweeps that repeat need say it only once.
 
     def _check_output(self, now: int, heard: bool) -> None:
         stalled_since = max(self._sent, self._received_when_sent)
@@ -277,8 +296,8 @@ class Sweeper:
         first_id = None
         if self.state != HOLDING:
             self.sweep_id = first_id = self._next_id
-        self._heard = self._heard.afresh()
-        scheduler = PointScheduler(plan, first_id, self._asked.sweeps)
+        self._heard, self._missed = self._heard.afresh(), False
+        scheduler = PointScheduler(plan, first_id, self._asked.sweeps, self.precision)
         if steer := self._hooks.steer:
             pattern = self._decoder.pattern if self._decoder else None
             seeker = Seeker(plan.tuning.sample_rate, self._complex_input, pattern, steer)

@@ -1,6 +1,7 @@
 """How an instrument reaches a frequency: by its tone alone, or with a local oscillator (LO)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -13,6 +14,7 @@ from reflectometer.core.setup import Setup
 from reflectometer.estimation.settings import SignalSettings
 
 IF_FRACTION = 0.1  # of the sample rate: clear of DC, and well inside the filters
+_BELOW, _ABOVE = 0.1, 1e-4  # Hz from a band break, for the readings on its two sides
 RETUNE_TIME = 0.02  # seconds that an LO is given to lock
 
 
@@ -58,6 +60,12 @@ class Tuning:
         edges = np.union1d(lo_hz[moves] + self.lo_step, lo_hz[moves + 1]) + self.if_hz
         return {"if_hz": self.if_hz, "lo_step_hz": self.lo_step, "band_breaks_hz": edges.tolist()}
 
+    def with_band_ends(self, frequency_hz: np.ndarray) -> np.ndarray:
+        """Add a point on each side of each move of the LO, so that a calibration has no gaps."""
+        breaks = np.array(self.setup(frequency_hz).get("band_breaks_hz", []))
+        ends = [*(breaks - _BELOW), *(np.setdiff1d(breaks, frequency_hz) + _ABOVE)]
+        return np.union1d(frequency_hz, ends)
+
     def _check_tones(self, frequency_hz: np.ndarray) -> None:
         if frequency_hz.max() >= self.sample_rate / 2:
             raise ReflectometerError(
@@ -65,3 +73,8 @@ class Tuning:
                 f"{format_quantity(self.sample_rate / 2, 'Hz')}: end the sweep lower, "
                 "or raise the sample rate"
             )
+
+
+def without_band_ends(frequency_hz: np.ndarray, breaks_hz: Sequence[float]) -> np.ndarray:
+    """Undo `Tuning.with_band_ends`."""
+    return np.setdiff1d(frequency_hz, np.add.outer(breaks_hz, [-_BELOW, _ABOVE]))

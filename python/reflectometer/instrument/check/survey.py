@@ -104,6 +104,9 @@ class Surveyor:
     ) -> None:
         self._instrument, self._source, self._wanted = instrument, instrument.source, wanted
         self._rate = self._source.sample_rate
+        if plan.uncertainty:  # Its figures are for a fixed window.
+            fixed = plan.changed({"window": instrument.settings.signal(self._source).window})
+            plan = instrument.planner.tuned(fixed, instrument.given)
         self._plan = self._with_window(plan, round(_LONGEST_WINDOW_S * self._rate))
         self._deadline = time.monotonic() + _LONGEST_S
         self._survey = Survey(
