@@ -12,6 +12,7 @@ from typing import NoReturn
 import click
 
 from reflectometer import __version__
+from reflectometer.cli.option_groups import format_options
 from reflectometer.core.errors import ReflectometerError, ReflectometerWarning
 from reflectometer.core.libraries import too_old
 
@@ -50,7 +51,9 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return getattr(import_module(f"reflectometer.cli.{cmd_name}"), cmd_name)
+        command = getattr(import_module(f"reflectometer.cli.{cmd_name}"), cmd_name)
+        command.format_options = format_options
+        return command
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Take `--from 14.2 MHz` without quotes, too."""
