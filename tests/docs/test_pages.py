@@ -64,3 +64,18 @@ def test_every_link_and_picture_of_the_manual_exists():
         if not (page.parent / target).exists()
     ]
     assert missing == []
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.+)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_every_link_to_a_section_finds_its_heading():
+    missing = [
+        f"{page.name}: {target}#{anchor}"
+        for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+        for target, anchor in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page.read_text())
+        if anchor not in anchors_of(page.parent / (target or page.name))
+    ]
+    assert missing == []
