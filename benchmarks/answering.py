@@ -68,7 +68,7 @@ def main():
         radio(Path(folder))
     model = f"real-time,delay={BUFFERS_S},noise=1e-4"
     with Instrument(f"sim:speaker,taps=series:100,{model}") as vna:
-        report("loudspeaker", vna, vna._core.source.load.rho, BUFFERS_S)
+        report("loudspeaker", vna, vna._core.source.load, BUFFERS_S)
     spec = f"sim:75ohm,iq,rate=250k,retune=message,{model}"
     with Instrument(spec, switch="free:3ms,7ms") as vna:
         report("switched receiver", vna, lambda _: 0.2, BUFFERS_S, 144e6, 146e6, 21)

@@ -8,6 +8,7 @@
 //   am=DEPTH      modulates it with three notes.
 //   drop_every=N  loses a buffer after every N.
 //   vanish=N      is unplugged after N buffers.
+//   buffers=N     samples wait between the host's output and its input.
 //   busy=1        cannot start a stream.
 //   absent=1      is not there at all.
 //   jump=RAD      each move of the receivers' LO turns channel 0 by so much,
@@ -116,6 +117,7 @@ public:
           log(args["log"], std::ios::app),
           drop_every(atol(args["drop_every"].c_str())),
           vanish(atol(args["vanish"].c_str())),
+          stale(args.count("buffers") ? atol(args["buffers"].c_str()) - TX_QUEUE : STALE),
           busy(args.count("busy")),
           station_hz(atof(args["station"].c_str())),
           am_depth(atof(args["am"].c_str())),
@@ -190,7 +192,7 @@ public:
 
         std::lock_guard<std::mutex> hold(mutex);
         load.refresh();
-        while (received[0].size() < STALE + count) convert_one_sample();
+        while (received[0].size() < stale + count) convert_one_sample();
         room.notify_all();
         for (size_t channel = 0; channel < 2; channel++) {
             auto& queue = received[channel];
@@ -255,6 +257,7 @@ protected:
     Load load;
     std::ofstream log;
     const long drop_every, vanish;
+    const size_t stale;
     const bool busy;
     const double station_hz, am_depth;
     double seconds = 0, station_phase = 0;

@@ -17,6 +17,7 @@ _NAME = 32
 _CHIPS = 1 + len(_SYNC) + _NAME
 _PHASES = 4  # positions tried within a chip
 _SHORTEST_CHIP, _LONGEST_CHIP = 8, 256
+_SHORTEST_CHIP_S = 16e-6  # Shorter ones take a wide band, and most of a core to search for.
 _AUDIO_CARRIER = 3000.0  # Hz: above hum, and within the band of anything that passes sound
 _CLEAR = 0.55  # of the sync's full strength; noise alone gets there once in 10^4 tries
 _BATCH = 1024  # chips searched at a time
@@ -32,7 +33,7 @@ class MarkerShape:
     """Markers of about `length` samples. Longer ones are found deeper in noise."""
 
     def __init__(self, length: int, sample_rate: float, audio: bool) -> None:
-        chip = length // _CHIPS // _PHASES * _PHASES
+        chip = max(length // _CHIPS, round(_SHORTEST_CHIP_S * sample_rate)) // _PHASES * _PHASES
         self.chip = min(max(chip, _SHORTEST_CHIP), _LONGEST_CHIP)
         self.length = _CHIPS * self.chip
         self._stride = self.chip // _PHASES

@@ -1,0 +1,84 @@
+"""Sweeps whose time is set by the uncertainty, and calibrations that step the tone."""
+
+import numpy as np
+import pytest
+
+from reflectometer import Calibration, Instrument, ReflectometerWarning
+from reflectometer.core.uncertainty import ellipse
+from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.tuning import Tuning
+from support.signals import coverage
+
+SDR = "sim:75ohm,iq,rate=1M,retune=message,retune-delay=0,noise=1.5e-4,delay=0.025"
+
+
+def radii(result):
+    return ellipse(result.points["rho_cov"])[0]
+
+
+def seconds(result, rate):
+    return np.ptp(result.points["sample"]) / rate
+
+
+@pytest.mark.parametrize("uncertainty", [0.012, 0.007, 0.003])  # from the shortest window on
+def test_every_point_reaches_the_uncertainty_and_it_stays_honest(uncertainty):
+    with Instrument(
+        "sim:75ohm,iq,taps=coupler,noise=5e-3", uncertainty=uncertainty, lo_step=12e3
+    ) as vna:
+        result = vna.sweep(14e6, 14.1e6, 500)
+    assert result.valid.all() and radii(result).max() <= uncertainty
+    assert np.median(radii(result)) > 0.5 * uncertainty
+    assert 0.925 < coverage(result.points, 0.2) < 0.98
+
+
+def test_a_bandwidth_is_the_widest_that_an_uncertainty_may_take():
+    with Instrument("sim:75ohm", uncertainty=0.1, bandwidth=10) as vna:
+        assert seconds(vna.sweep(14e6, 15e6, 6), 48e3) > 0.5
+
+
+def test_an_uncertainty_that_is_out_of_reach_says_where():
+    with (
+        Instrument("sim:75ohm,noise=0.03", uncertainty=2e-3) as vna,
+        pytest.warns(
+            ReflectometerWarning, match="not reached in time at 3 frequencies from 14 MHz"
+        ),
+    ):
+        result = vna.sweep(14e6, 15e6, 3)
+    assert result.valid.all() and seconds(result, 48e3) < 3
+
+
+def test_a_bandwidth_alone_fixes_the_window_and_an_uncertainty_frees_it():
+    plan = Plan(Tuning(1e6, 1e5), 7e6, 8e6, 3, 500, 0, uncertainty=1e-3)
+    fixed = plan.changed({"bandwidth": 10})
+    assert (fixed.window, fixed.uncertainty) == (100_000, 0)
+    assert fixed.changed({"uncertainty": 1e-3}).summary() == plan.summary()
+
+
+def test_a_default_calibration_steps_the_tone_and_serves_any_sweep_inside_it(tmp_path):
+    with Instrument(SDR) as vna:
+        for standard in ("short", "open", "load"):
+            vna.capture(standard, 144e6, 146e6, 101)
+        vna.calibrate().save(tmp_path / "2m.json")
+    calibration = Calibration.load(tmp_path / "2m.json")
+    breaks = np.array(calibration.table.band_breaks_hz)
+    with Instrument(SDR, calibration) as vna:
+        same, finer = vna.sweep(), vna.sweep(144.31e6, 145.2e6, 150)
+        at_breaks = vna.sweep(frequencies=np.add.outer(breaks, [-1, 0, 1]))
+    assert (
+        len(breaks) == 5 and same.frequency_hz.tolist() == np.linspace(144e6, 146e6, 101).tolist()
+    )
+    assert seconds(same, 1e6) < 0.7
+    for result in same, finer, at_breaks:
+        assert result.valid.all() and not any(result.flags)
+        assert result.rho == pytest.approx(np.full(len(result), 0.2), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("stop_hz", "options"), [(150e6, {}), (144.1e6, {"lo_step": 0}), (144.1e6, {"band": (0, 1e9)})]
+)
+def test_it_retunes_for_each_point_where_steps_do_not_pay_or_are_not_wanted(stop_hz, options):
+    with Instrument(SDR, **options) as vna:
+        for standard in ("short", "open", "load"):
+            vna.capture(standard, 144e6, stop_hz, 3)
+        settings = vna.calibrate().settings
+    assert (settings["lo_step_hz"], settings["if_hz"]) == (0, 1e5)
