@@ -45,6 +45,13 @@ def test_a_narrow_sweep_gives_the_distance_but_not_the_kind():
     assert profile.range_m == approx(0.66 * LIGHT / (2 * 100e3), rel=0.03)
 
 
+@pytest.mark.parametrize("distance", [8.7, 9.1, 9.35])
+def test_a_strong_reflection_just_past_the_range_is_told(distance):
+    frequency = np.linspace(10e6, 210e6, 21)
+    profile = distance_to_fault(points_of(frequency, echo(frequency, 0.9, distance)), 0.66)
+    assert (profile.faults, profile.beyond_range) == ([], approx(0.9, abs=0.01))
+
+
 def test_noise_is_no_fault():
     assert distance_to_fault(points_of(EVEN, 0, sigma=0.05), 0.66).faults == []
 

@@ -128,11 +128,3 @@ def test_a_real_loop_antenna_agrees_with_scikit_rf(data, band):
     assert (summary.band.high_hz or network.f[-1]) == approx(matched[-1], abs=step)
     crossings = network.f[np.flatnonzero(np.diff(network.z_im.ravel() > 0))]
     assert [found.frequency_hz for found in summary.resonances] == approx(crossings, abs=step)
-
-
-def test_a_real_loops_q_agrees_with_scikit_rfs_resonator_fit(data):
-    path = data / "touchstone" / "loop-antenna" / "20m310322.s1p"
-    fit = skrf.qfactor.Qfactor(skrf.Network(path)["13.9-14.1MHz"], res_type="reflection")
-    fit.fit()
-    # A scale of 1 takes the feeder's loss as part of the load, as we do.
-    assert summarise(read_points(path)).q == approx(fit.Q_unloaded(A=1.0), rel=0.1)

@@ -1,1 +1,17 @@
-"""What a sweep says about its load: match, bandwidth, resonances, Q and distance to fault."""
+"""What a sweep says about its load: an antenna, a cable, a loudspeaker or a part.
+
+Each job takes a `Result`. What it returns has `lines()` for people and `as_json()` for programs.
+"""
+
+from reflectometer.lazy import lazy_exports
+
+__all__, __getattr__ = lazy_exports(
+    __name__,
+    {
+        "amateur_bands": "bands",
+        "band_vswr": "antenna",
+        "find_dips": "antenna",
+        "fit_cable": "cable",
+        "remove_feeder": "cable",
+    },
+)

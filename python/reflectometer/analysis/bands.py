@@ -8,8 +8,8 @@ from reflectometer.core.errors import ReflectometerError
 
 REGIONS = {1: "Europe, Africa, northern Asia", 2: "the Americas", 3: "southern Asia, Oceania"}
 
-# Edges in kHz, after Article 5 of the ITU Radio Regulations: one pair for all regions, or one for each.
-# In region 1, 6 m and 4 m follow the IARU band plan. A national licence may allow more or less.
+# Edges in kHz, after Article 5 of the ITU Radio Regulations: a pair for all regions, or for each.
+# In region 1, 6 m, 4 m and 9 cm follow the IARU's plan. A national licence may differ.
 _EDGES_KHZ: dict[str, list[tuple[float, float] | None]] = {
     "2200 m": [(135.7, 137.8)],
     "630 m": [(472, 479)],
@@ -51,5 +51,8 @@ def amateur_bands(region: int) -> list[Band]:
     if region not in REGIONS:
         known = "; ".join(f"{number} is {where}" for number, where in REGIONS.items())
         raise ReflectometerError(f"there is no ITU region {region}: {known}")
-    edges = {name: pairs[region - 1] if len(pairs) > 1 else pairs[0] for name, pairs in _EDGES_KHZ.items()}
+    edges = {
+        name: pairs[region - 1] if len(pairs) > 1 else pairs[0]
+        for name, pairs in _EDGES_KHZ.items()
+    }
     return [Band(name, pair[0] * 1e3, pair[1] * 1e3) for name, pair in edges.items() if pair]

@@ -24,6 +24,7 @@ class Profile:
     magnitude: np.ndarray
     resolution_m: float
     faults: list[Fault]  # the strongest first
+    beyond_range: float | None  # |rho| of a reflection out of range that is stronger than them all
 
     @property
     def range_m(self) -> float:
@@ -40,7 +41,7 @@ def distance_to_fault(points: np.ndarray, velocity_factor: float) -> Profile:
         raise ReflectometerError(f"it takes a sweep of at least {MIN_POINTS} points")
     span = frequency[-1] - frequency[0]
     metres = SPEED_OF_LIGHT * velocity_factor / (2 * span)
-    cells, magnitude, reflections = find_reflections(frequency, points["rho"])
+    cells, magnitude, reflections, beyond = find_reflections(frequency, points["rho"])
     faults = []
     for cell, rho in reflections:
         # A step in impedance is real at 0 Hz (here: within 37 degrees), which only a wide sweep
@@ -48,4 +49,4 @@ def distance_to_fault(points: np.ndarray, velocity_factor: float) -> Profile:
         known = frequency[0] <= span / 2 and abs(rho.real) > 0.8 * abs(rho)
         kind = ("high" if rho.real > 0 else "low") if known else None
         faults.append(Fault(float(cell * metres), abs(rho), kind))
-    return Profile(velocity_factor, cells * metres, magnitude, RESOLUTION * metres, faults)
+    return Profile(velocity_factor, cells * metres, magnitude, RESOLUTION * metres, faults, beyond)

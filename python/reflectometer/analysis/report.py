@@ -7,14 +7,12 @@ import numpy as np
 
 from reflectometer.analysis import wording
 from reflectometer.analysis.distance import Fault, Profile
-from reflectometer.analysis.resonance import Band, Resonance
+from reflectometer.analysis.resonance import Resonance
 from reflectometer.analysis.summary import Summary
-from reflectometer.analysis.wording import counted, hertz, number
+from reflectometer.analysis.wording import Rows, counted, estimate_json, hertz, listed, number
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
-from reflectometer.models.resonator import quality_factor
 
-Rows = list[tuple[str, str]]  # a heading, which may be empty, and its text
 LISTED = 6  # of resonances, bands and faults; JSON has them all
 _KINDS = {"high": ", a step up in impedance", "low": ", a step down in impedance", None: ""}
 _BREAKS = {"high": ", like an open", "low": ", like a short", None: ""}
@@ -28,12 +26,14 @@ def match_rows(summary: Summary) -> Rows:
         lowest += f" at {hertz(point['frequency_hz'])}"
     if interval := wording.interval_text(point):
         lowest += f" (95%: {interval})"
-    if summary.at_edge or summary.beside_gap:
-        lowest += ", the edge of the sweep" if summary.at_edge else ", beside flagged points"
+    if summary.at_edge:
+        lowest += ", the edge of the sweep"
+    elif summary.beside_gap:
+        lowest += ", beside flagged points"
     rows = [("Lowest VSWR", lowest), ("Impedance", wording.impedance_text(point))]
     if summary.swept and len(summary.good) > 1:
-        rows.append((f"{summary.vswr_limit:g}:1 bandwidth", _band_text(summary, summary.band)))
-        rows.append(("Q", number(summary.q, 3) if summary.q else f"unknown: {_why_no_q(summary)}"))
+        rows.append((f"{summary.vswr_limit:g}:1 bandwidth", summary.dips.band_text(summary.band)))
+        rows.append(("Q", _q_text(summary)))
     return rows
 
 
@@ -42,20 +42,37 @@ def all_rows(summary: Summary) -> Rows:
     point = summary.best_point
     loss = f"{wording.return_loss_text(point)} (rho {wording.rho_text(point)})"
     rows = [("Points", _extent(summary)), lowest, ("Return loss", loss), *others]
-    bands = [_band_text(summary, band) for band in summary.other_bands[:LISTED]]
-    rows += _listed("Other bands", bands, len(summary.other_bands))
     if summary.swept and len(summary.good) > 1:
-        found = [_resonance_text(summary, one) for one in summary.main_resonances(LISTED)]
-        none = ["none: the reactance does not cross zero"]
-        rows += _listed("Resonances", found or none, len(summary.resonances))
-    return rows + _listed("Flagged", wording.flag_counts(summary.points)) + _cautions(summary)
+        if len(summary.dips) > (summary.main_dip is not None):
+            rows += summary.dips.lines()
+        held = [dip.bandwidth for dip in summary.dips]
+        bands = [band for band in summary.other_bands if band not in held]
+        texts = [summary.dips.band_text(band) for band in bands[:LISTED]]
+        rows += listed("Other bands", texts, len(bands)) + _resonance_rows(summary)
+    return rows
+
+
+def caution_rows(summary: Summary) -> Rows:
+    return listed("Flagged", wording.flag_counts(summary.points)) + _cautions(summary)
 
 
 def fault_rows(profile: Profile) -> Rows:
     faults = sorted(profile.faults[:LISTED], key=lambda fault: fault.distance_m)
-    found = [_fault_text(fault, profile) for fault in faults] or ["no reflection stands out"]
+    found = [_fault_text(fault, profile) for fault in faults]
+    if profile.beyond_range:
+        found.append(beyond_text(profile))
     scope = f"{scope_text(profile)}, range {metres(profile.range_m, profile)}"
-    return [*_listed("Distance to fault", found, len(profile.faults)), ("", scope)]
+    return [
+        *listed("Distance to fault", found or ["no reflection stands out"], len(profile.faults)),
+        ("", scope),
+    ]
+
+
+def beyond_text(profile: Profile) -> str:
+    return (
+        f"a strong reflection, |rho| {profile.beyond_range:.2f}, lies beyond the range: "
+        "sweep in smaller steps"
+    )
 
 
 def metres(distance: float, profile: Profile) -> str:
@@ -69,11 +86,6 @@ def scope_text(profile: Profile) -> str:
     return f"velocity factor {profile.velocity_factor:g}, resolution {resolution}"
 
 
-def _listed(heading: str, lines: list[str], total: int = 0) -> Rows:
-    more = [f"and {total - len(lines)} more"] if total > len(lines) else []
-    return [("" if row else heading, line) for row, line in enumerate(lines + more)]
-
-
 def _extent(summary: Summary) -> str:
     frequency, text = summary.points["frequency_hz"], str(len(summary.points))
     if summary.swept and len(frequency) > 1:
@@ -81,36 +93,25 @@ def _extent(summary: Summary) -> str:
     return f"{text}, against {summary.best_point['z0']:g} ohm"
 
 
-def _band_text(summary: Summary, band: Band | None) -> str:
-    if band is None:
-        return f"none: the VSWR stays above {summary.vswr_limit:g}"
-    frequency = summary.good["frequency_hz"]
-    low = frequency[0] if band.low_hz is None else band.low_hz
-    high = frequency[-1] if band.high_hz is None else band.high_hz
-    digits = max(5, 3 + math.ceil(math.log10(max(abs(high), 1) / max(high - low, 1e-3))))
-    text = f"{hertz(high - low, 4)}, from {hertz(low, digits)} to {hertz(high, digits)}"
-    if band.low_hz is None or band.high_hz is None:
-        whole = len(summary.good) == len(summary.points)
-        return f"at least {text} (the {'sweep ends' if whole else 'good points end'} inside it)"
-    return text + (" (roughly: use more points)" if len(frequency[band.inside]) < 3 else "")
+def _resonance_rows(summary: Summary) -> Rows:
+    """A feeder makes the reactance cross zero between dips too, which says nothing of the load."""
+    found = summary.main_resonances(LISTED)
+    none = "none: the reactance does not cross zero"
+    if summary.resonances:
+        none = "none in a dip: a feeder or a coupling loop turns the phase"
+    texts = [_resonance_text(one) for one in found]
+    return listed("Resonances", texts or [none], len(summary.own_resonances))
 
 
-def _why_no_q(summary: Summary) -> str:
-    if abs(summary.best_point["rho"]) >= 1:
-        return "|rho| is 1 or more"
-    if summary.at_edge:
-        return "the sweep holds no dip"
-    if summary.beside_gap:
-        return "the dip holds flagged points"
-    return "the dip is too shallow, noisy or coarse"
+def _q_text(summary: Summary) -> str:
+    if summary.main_dip:
+        return summary.main_dip.q_text()
+    return f"unknown: {summary.dips.why_none()}"
 
 
-def _resonance_text(summary: Summary, found: Resonance) -> str:
+def _resonance_text(found: Resonance) -> str:
     text = f"{hertz(found.frequency_hz, 6)}, {found.kind}"
-    if found.resistance > 0:
-        text += f", {number(found.resistance)} ohm"
-    q = quality_factor(summary.good, found.index)
-    return f"{text}, Q {number(q, 3)}" if q else text
+    return f"{text}, {number(found.resistance)} ohm" if found.resistance > 0 else text
 
 
 def _fault_text(fault: Fault, profile: Profile) -> str:
@@ -131,11 +132,11 @@ def _cautions(summary: Summary) -> Rows:
             f"|rho| is above 1 at {counted(int(active), 'point')}: "
             "noise, a poor calibration or an active load"
         )
-    return _listed("Note", notes)
+    return listed("Note", notes)
 
 
-def as_json(summary: Summary, profile: Profile | None) -> dict[str, Any]:
-    """Return every figure. One that cannot be had is None."""
+def as_json(summary: Summary, profile: Profile | None, **jobs: object) -> dict[str, Any]:
+    """Return every figure, with those of `jobs`. One that cannot be had is None."""
     point, good = summary.best_point, summary.good
     rho, z = point["rho"], impedance(point["rho"], point["z0"])
     interval = vswr_interval(rho, point["rho_cov_total"])
@@ -152,29 +153,25 @@ def as_json(summary: Summary, profile: Profile | None) -> dict[str, Any]:
             "rho": [rho.real, rho.imag],
             "z": [z.real, z.imag],
             "at_edge": summary.at_edge,
+            "dip_outside": summary.dips.outside,
         },
         "vswr_limit": summary.vswr_limit,
-        "bandwidth": summary.band and _band_json(summary.band),
-        "other_bands": [_band_json(band) for band in summary.other_bands],
-        "q": summary.q,
+        "bandwidth": summary.band and summary.band.as_json(),
+        "other_bands": [band.as_json() for band in summary.other_bands],
+        **estimate_json("q", summary.main_dip.q if summary.main_dip else None),
+        "dips": summary.dips.as_json(),
         "resonances": [
             {
                 "frequency_hz": found.frequency_hz,
                 "kind": found.kind,
                 "resistance": found.resistance,
-                "q": quality_factor(good, found.index),
+                "q": summary.q_at(found.index),
             }
             for found in summary.resonances
         ],
         "distance_to_fault": profile and _profile_json(profile),
     }
-    return _finite_or_null(report)
-
-
-def _band_json(band: Band) -> dict[str, float | None]:
-    low, high = band.low_hz, band.high_hz
-    width = None if low is None or high is None else high - low
-    return {"low_hz": low, "high_hz": high, "width_hz": width}
+    return _finite_or_null(report | jobs)
 
 
 def _profile_json(profile: Profile) -> dict[str, Any]:
@@ -183,13 +180,14 @@ def _profile_json(profile: Profile) -> dict[str, Any]:
         "resolution_m": profile.resolution_m,
         "range_m": profile.range_m,
         "faults": [vars(fault) for fault in profile.faults],
+        "beyond_range": profile.beyond_range,
     }
 
 
 def _finite_or_null(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite_or_null(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_finite_or_null(item) for item in value]
     if isinstance(value, float | np.floating | np.ndarray):
         return float(value) if np.isfinite(value) else None

@@ -7,16 +7,23 @@ import numpy as np
 
 from reflectometer.analysis.selection import runs
 from reflectometer.core.reflection import impedance, rho_magnitude
-from reflectometer.models.resonator import ROUNDING, SIGNIFICANT
+
+SIGNIFICANT = 4.0  # sigmas: Gaussian noise goes beyond them at one point in 16,000
+_ROUNDING = 1e-9  # in rho: the least noise assumed, so that exact data's rounding is no feature
 
 
 @dataclass(frozen=True)
-class Band:
+class MatchedBand:
     """Where the VSWR stays under a limit. An end is None if it lies outside the sweep."""
 
     low_hz: float | None
     high_hz: float | None
     inside: slice  # the points
+
+    def as_json(self) -> dict[str, float | None]:
+        low, high = self.low_hz, self.high_hz
+        width = None if low is None or high is None else high - low
+        return {"low_hz": low, "high_hz": high, "width_hz": width}
 
 
 @dataclass(frozen=True)
@@ -29,21 +36,35 @@ class Resonance:
     index: int  # of the nearest point
 
 
-def _noise_of(points: np.ndarray) -> np.ndarray:
+def noise_of(points: np.ndarray) -> np.ndarray:
     """Return the sigma of each part of rho: as measured, or else from the trace's roughness."""
-    order = 6  # Differences this high leave little of a smooth trace.
-    rough = np.abs(np.diff(points["rho"], order))
-    typical = math.sqrt(math.log(4) * math.comb(2 * order, order))  # their median in unit noise
-    guess = np.median(rough) / typical if len(rough) > order else 0.0
+    rho = points["rho"]
+    # A long feeder turns rho fast on a coarse grid, but leaves its size smooth. In noise alone,
+    # the size is 0.57 times as rough.
+    guess = np.minimum(_roughness(rho), 3 * _roughness(np.abs(rho)))
     cov = points["rho_cov"]
-    return np.nan_to_num(np.sqrt(np.abs(cov[:, 0] + cov[:, 2]) / 2), nan=guess) + ROUNDING
+    stated = np.sqrt(np.abs(cov[:, 0] + cov[:, 2]) / 2)
+    return np.where(np.isnan(stated), guess, stated) + _ROUNDING
 
 
-def matched_bands(points: np.ndarray, vswr_limit: float) -> list[Band]:
+def _roughness(values: np.ndarray) -> np.ndarray:
+    """Return the sigma of complex noise as rough as the values: all of them, or those nearby."""
+    from scipy.ndimage import median_filter
+
+    order = 6  # Differences this high leave little of a smooth trace.
+    if len(values) <= 2 * order:
+        return np.zeros(len(values))
+    rough = np.abs(np.diff(values, order))
+    nearby = np.pad(median_filter(rough, min(31, len(rough))), order // 2, mode="edge")
+    typical = math.sqrt(math.log(4) * math.comb(2 * order, order))  # their median in unit noise
+    return np.maximum(nearby, np.median(rough)) / typical
+
+
+def matched_bands(points: np.ndarray, vswr_limit: float) -> list[MatchedBand]:
     """Return the bands under `vswr_limit`, less those that only noise cuts from a larger one."""
     frequency = points["frequency_hz"]
     excess = np.abs(points["rho"]) - rho_magnitude(vswr_limit)
-    clear = excess < -SIGNIFICANT * _noise_of(points)
+    clear = excess < -SIGNIFICANT * noise_of(points)
     clear[np.argmin(excess)] = True
 
     def edge(after: int) -> float | None:
@@ -52,13 +73,15 @@ def matched_bands(points: np.ndarray, vswr_limit: float) -> list[Band]:
         pair = slice(after - 1, after + 1)
         return _where_zero(excess[pair], frequency[pair])
 
-    return [Band(edge(a), edge(b), slice(a, b)) for a, b in runs(excess <= 0) if clear[a:b].any()]
+    return [
+        MatchedBand(edge(a), edge(b), slice(a, b)) for a, b in runs(excess <= 0) if clear[a:b].any()
+    ]
 
 
 def resonances(points: np.ndarray) -> list[Resonance]:
     """Return where the reactance changes sign by more than its noise."""
     height = points["rho"].imag
-    clear = np.flatnonzero(np.abs(height) > SIGNIFICANT * _noise_of(points))
+    clear = np.flatnonzero(np.abs(height) > SIGNIFICANT * noise_of(points))
     found = []
     for turn in np.flatnonzero(np.diff(height[clear] > 0)):
         first, last = clear[turn], clear[turn + 1]

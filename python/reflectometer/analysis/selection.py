@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.points import is_valid
 
 _DRIFT = 0.01  # fraction by which a tracked tone may move in a log, as for the IF in core.setup
@@ -36,6 +37,15 @@ def in_order(points: np.ndarray) -> np.ndarray:
     if not is_sweep(points):
         return points
     return newest_by(points[np.isfinite(points["frequency_hz"])], "frequency_hz")
+
+
+def valid_sweep(points: np.ndarray, fewest: int) -> np.ndarray:
+    """Return a sweep's valid points in order, or refuse if there are too few."""
+    ordered = in_order(points) if is_sweep(points) else points[:0]
+    good = ordered[is_valid(ordered)]
+    if len(good) < fewest:
+        raise ReflectometerError(f"it takes a sweep of at least {fewest} unflagged points")
+    return good
 
 
 def best_index(points: np.ndarray) -> int:

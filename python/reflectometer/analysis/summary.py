@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectometer.analysis.resonance import Band, Resonance, matched_bands, resonances
+from reflectometer.analysis.antenna import VSWR_LIMIT, Dip, Dips, dips_of
+from reflectometer.analysis.resonance import MatchedBand, Resonance, matched_bands, resonances
 from reflectometer.analysis.selection import best_index, in_order, is_sweep
 from reflectometer.analysis.wording import flag_counts
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.points import is_valid
-from reflectometer.models.resonator import quality_factor
-
-VSWR_LIMIT = 2.0
 
 
 @dataclass(frozen=True)
@@ -21,10 +19,32 @@ class Summary:
     swept: bool  # False for a log of one frequency, which has no bands, resonances or Q
     best: int  # index of the lowest VSWR
     vswr_limit: float
-    band: Band | None  # around the lowest VSWR
-    other_bands: list[Band]
+    band: MatchedBand | None  # around the lowest VSWR
+    other_bands: list[MatchedBand]
     resonances: list[Resonance]
-    q: float | None  # at the lowest VSWR
+    dips: Dips
+
+    @property
+    def main_dip(self) -> Dip | None:
+        """The dip that has the lowest VSWR of the sweep."""
+        return next((dip for dip in self.dips if dip.index == self.best), None)
+
+    @property
+    def q(self) -> float | None:
+        return self.q_at(self.best)
+
+    def q_at(self, index: int) -> float | None:
+        """Return the Q of the dip that holds a point."""
+        return next((dip.q.value for dip in self.dips if dip.holds(index) and dip.q), None)
+
+    @property
+    def own_resonances(self) -> list[Resonance]:
+        """Those within a dip, or all if there is no dip."""
+        return [
+            found
+            for found in self.resonances
+            if not self.dips or any(dip.holds(found.index) for dip in self.dips)
+        ]
 
     @property
     def best_point(self) -> np.void:
@@ -34,7 +54,8 @@ class Summary:
     def at_edge(self) -> bool:
         """The true dip may lie outside the sweep."""
         ends = self.points["frequency_hz"][[0, -1]]
-        return bool(self.swept and ends[0] < ends[1] and self.best_point["frequency_hz"] in ends)
+        at_end = self.swept and ends[0] < ends[1] and self.best_point["frequency_hz"] in ends
+        return bool(at_end or self.dips.outside)
 
     @property
     def beside_gap(self) -> bool:
@@ -44,13 +65,11 @@ class Summary:
 
     def main_resonances(self, count: int) -> list[Resonance]:
         """Return the best matched ones, in order of frequency."""
-        ranked = sorted(self.resonances, key=lambda found: abs(self.good["rho"][found.index]))
+        ranked = sorted(self.own_resonances, key=lambda found: abs(self.good["rho"][found.index]))
         return sorted(ranked[:count], key=lambda found: found.frequency_hz)
 
 
 def summarise(points: np.ndarray, *, vswr_limit: float = VSWR_LIMIT) -> Summary:
-    if not vswr_limit > 1:
-        raise ReflectometerError(f"the VSWR limit must be above 1, not {vswr_limit:g}")
     if len(points) == 0:
         raise ReflectometerError("there are no points")
     swept, points = is_sweep(points), in_order(points)
@@ -59,10 +78,10 @@ def summarise(points: np.ndarray, *, vswr_limit: float = VSWR_LIMIT) -> Summary:
         reasons = "; ".join(flag_counts(points)) or "none has a value"
         raise ReflectometerError(f"none of the {len(points)} points can be trusted ({reasons})")
     best = best_index(good)
+    dips = dips_of(points if swept else good[:1], vswr_limit)
     if not swept:
-        return Summary(points, good, swept, best, vswr_limit, None, [], [], None)
+        return Summary(points, good, swept, best, vswr_limit, None, [], [], dips)
     bands = matched_bands(good, vswr_limit)
     band = next((band for band in bands if band.inside.start <= best < band.inside.stop), None)
     others = [other for other in bands if other is not band]
-    q = quality_factor(good, best)
-    return Summary(points, good, swept, best, vswr_limit, band, others, resonances(good), q)
+    return Summary(points, good, swept, best, vswr_limit, band, others, resonances(good), dips)

@@ -6,8 +6,9 @@ from pathlib import Path
 import click
 
 from reflectometer.analysis.distance import Profile, distance_to_fault
-from reflectometer.analysis.report import Rows, all_rows, as_json, fault_rows
+from reflectometer.analysis.report import all_rows, as_json, caution_rows, fault_rows
 from reflectometer.analysis.summary import VSWR_LIMIT, Summary, summarise
+from reflectometer.analysis.wording import Rows
 from reflectometer.cli.parameters import Count, Quantity
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.formats.atomic import check_writable, write_atomically
@@ -67,7 +68,7 @@ def report(
     raw = [("Calibration", "none from measured standards was applied")] * (
         result.corrected is False
     )
-    for heading, text in all_rows(summary) + distance_rows + raw:
+    for heading, text in all_rows(summary) + distance_rows + caution_rows(summary) + raw:
         click.echo(f"{heading:<18} {text}")
 
 

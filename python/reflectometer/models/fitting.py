@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
 
 from reflectometer.core.points import unpack_cov
 
@@ -31,21 +30,33 @@ class Fit:
     dof: float
     misfit: float  # rms of what the model leaves of rho
     noise: float  # the part of that which differs from one point to the next
+    converged: bool = True
+
+    @property
+    def model_error(self) -> float:
+        """The part of the misfit that noise does not explain."""
+        return float(np.sqrt(max(self.misfit**2 - self.noise**2, 0)))
 
     def estimate(self, figure: Callable[[np.ndarray], float]) -> Estimate:
         """Return a function of the parameters, with its interval."""
+        from scipy import special
+
         value, steps = float(figure(self.parameters)), _STEP * self.spread.T
         slopes = [figure(self.parameters + step) - figure(self.parameters - step) for step in steps]
         half = float(special.stdtrit(self.dof, 0.975) * np.linalg.norm(slopes) / (2 * _STEP))
         return Estimate(value, value - half, value + half)
 
 
-def fit_rho(model: Model, start: ArrayLike, points: np.ndarray) -> Fit | None:
+def fit_rho(
+    model: Model, start: ArrayLike, points: np.ndarray, *, max_steps: int = 250
+) -> Fit | None:
     """Return None if the points do not fix the parameters.
 
     Points are weighted by their covariance. The residual stands in where they have none, and widens
     the intervals where it is larger, or where neighbours share it, as they do a model's error.
     """
+    from scipy import optimize  # Slow to load, and the simulator needs only the models.
+
     start = np.array(start, float)
     if (dof := 2 * len(points) - len(start)) < 2:
         return None
@@ -54,11 +65,19 @@ def fit_rho(model: Model, start: ArrayLike, points: np.ndarray) -> Fit | None:
     whitener = np.linalg.inv(_root(noise)) if stated else np.eye(2)
 
     def residuals(parameters: np.ndarray) -> np.ndarray:
-        error = np.nan_to_num(model(parameters) - points["rho"], nan=1e3, posinf=1e3, neginf=1e3)
-        return (whitener @ np.stack([error.real, error.imag], axis=-1)[..., None]).ravel()
+        error = np.asarray(model(parameters) - points["rho"], complex).view(float)
+        error[~np.isfinite(error)] = 1e3
+        return np.einsum("nij,nj->ni", whitener, error.reshape(-1, 2)).ravel() if stated else error
+
+    def jacobian(parameters: np.ndarray) -> np.ndarray:
+        # SciPy's own differences count against max_nfev in some releases, and not in others.
+        here, steps = residuals(parameters), np.diag(1e-7 * np.maximum(np.abs(parameters), 1))
+        return np.transpose([(residuals(parameters + step) - here) / step.max() for step in steps])
 
     with np.errstate(all="ignore"):
-        best = optimize.least_squares(residuals, start, method="lm", x_scale="jac", max_nfev=2000)
+        best = optimize.least_squares(
+            residuals, start, jacobian, method="lm", x_scale="jac", max_nfev=max_steps
+        )
         sizes = np.linalg.norm(best.jac, axis=0)
     if not (np.isfinite(sizes).all() and sizes.all()):
         return None
@@ -77,7 +96,9 @@ def fit_rho(model: Model, start: ArrayLike, points: np.ndarray) -> Fit | None:
         errors.append(spread @ left.T @ (whitener @ _root(total - noise)).reshape(-1, 2))
     error = model(best.x) - points["rho"]
     misfit, steps = (np.sqrt(np.mean(np.abs(each) ** 2)) for each in (error, np.diff(error)))
-    return Fit(best.x, np.hstack(errors), max(dof / shared, 2), misfit, steps / np.sqrt(2))
+    misfit = max(misfit, _ROUNDING)
+    dof = max(dof / shared, 2)
+    return Fit(best.x, np.hstack(errors), dof, misfit, steps / np.sqrt(2), best.success)
 
 
 def _root(cov: np.ndarray) -> np.ndarray:

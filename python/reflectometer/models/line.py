@@ -50,10 +50,11 @@ class BehindLine:
 
 def find_reflections(
     frequency_hz: np.ndarray, rho: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, list[tuple[float, complex]]]:
-    """Return delays in cells, |rho| at each, and the reflections, strongest first.
+) -> tuple[np.ndarray, np.ndarray, list[tuple[float, complex]], float | None]:
+    """Return delays in cells, |rho| at each, the reflections, and any stronger one's |rho| beyond.
 
-    Each of those is its delay, and its rho carried back to 0 Hz. Frequencies rise, at any spacing.
+    Each reflection is its delay, and its rho carried back to 0 Hz; the strongest comes first.
+    Frequencies rise, at any spacing.
     """
     from scipy.ndimage import uniform_filter1d
 
@@ -64,13 +65,18 @@ def find_reflections(
     across = (frequency_hz - frequency_hz[0]) / span
     cells, response = _transform(across, rho, steps)
     usable, aliases = _clear_of_aliases(across, steps)
-    cells, magnitude = cells[:usable], np.abs(response[:usable])
+    magnitude = np.abs(response)
+    peaks = _peaks(magnitude, 2.5 * aliases)  # Several reflections' aliases add up.
+    beyond = float(magnitude[peaks[0][0]]) if peaks and peaks[0][0] >= usable else None
     found = []
-    for peak, offset in _peaks(magnitude, 2.5 * aliases):  # Several reflections' aliases add up.
+    for peak, offset in peaks:
+        if peak >= usable:
+            continue
         cell = cells[peak] + offset / _PER_CELL
         turns = cell * frequency_hz[0] / span + 0.5 * offset / _PER_CELL
         found.append((float(max(cell, 0)), complex(response[peak] * np.exp(2j * np.pi * turns))))
-    return cells[cells >= 0], magnitude[cells >= 0], found
+    shown = slice(_PER_CELL, usable)
+    return cells[shown], magnitude[shown], found, beyond
 
 
 def _transform(across: np.ndarray, rho: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +89,7 @@ def _transform(across: np.ndarray, rho: np.ndarray, steps: int) -> tuple[np.ndar
     grid = np.zeros(_PER_CELL * bins, complex)
     np.add.at(grid, lower.astype(int), weighted * (1 - part))
     np.add.at(grid, lower.astype(int) + 1, weighted * part)
-    samples = np.arange(-_PER_CELL, int(_PER_CELL * (steps - _MAIN_LOBE)))
+    samples = np.arange(-_PER_CELL, _PER_CELL * (steps - 1) + 2)  # A whole period.
     return samples / _PER_CELL, np.fft.ifft(grid, norm="forward")[samples]
 
 
@@ -93,6 +99,8 @@ def _clear_of_aliases(across: np.ndarray, steps: int) -> tuple[int, float]:
     Uneven steps give each reflection aliases, which grow with distance.
     """
     cells, response = _transform(across, np.ones(len(across)), steps)
+    cells = cells[cells < steps - _MAIN_LOBE]  # Farther out, the port's own reflection comes round.
+    response = response[: len(cells)]
     aliases = np.maximum.accumulate(np.where(cells > _MAIN_LOBE, np.abs(response), 0))
     usable = int(np.searchsorted(aliases, _STRONGEST_ALIAS))
     if cells[usable - 1] < 2 * _MAIN_LOBE:
