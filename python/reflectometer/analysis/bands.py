@@ -8,8 +8,8 @@ from reflectometer.core.errors import ReflectometerError
 
 REGIONS = {1: "Europe, Africa, northern Asia", 2: "the Americas", 3: "southern Asia, Oceania"}
 
-# Edges in kHz, after Article 5 of the ITU Radio Regulations: one pair for all regions, or one for each.
-# In region 1, 6 m and 4 m follow the IARU band plan. A national licence may allow more or less.
+# Edges in kHz, after Article 5 of the ITU Radio Regulations: a pair for all regions, or for each.
+# In region 1, 6 m, 4 m and 9 cm follow the IARU's plan. A national licence may differ.
 _EDGES_KHZ: dict[str, list[tuple[float, float] | None]] = {
     "2200 m": [(135.7, 137.8)],
     "630 m": [(472, 479)],
