@@ -32,13 +32,13 @@ ALL = [f"{n}x{k}{iq}" for k in (1024, 16384, 64) for n in (2, 4, 8) for iq in ("
 class Case(ExitStack):
     """A file for each channel, which repeats without a seam. Leaving the context deletes them."""
 
-    def __init__(self, channels, window, iq):
+    def __init__(self, channels, window, iq, stored=STORED):
         super().__init__()
         self.channels, self.window, self.iq, self.size = channels, window, iq, 8 if iq else 4
         self.calibration = unequal_taps(channels)
         gains = self.calibration.gains_at()
         self.taps = np.stack([gains.reflected, gains.incident], axis=1)
-        period = STORED // channels + 3  # No window divides it.
+        period = stored // channels + 3  # No window divides it.
         cycles, random = period // 8, np.random.default_rng(0)
         self.if_hz = RATE * cycles / period
         tone = np.exp(2j * np.pi * cycles / period * np.arange(period)).astype(np.complex64)
@@ -132,7 +132,7 @@ def main():
     parser.add_argument("cases", nargs="*", help="such as 4x1024, 4x1024iq, or flat")
     parser.add_argument("--quick", action="store_true", help="fewer and shorter runs")
     options = parser.parse_args()
-    effort = (3, 0.5) if options.quick else (5, 1.0)
+    effort = (3, 0.3) if options.quick else (5, 1.0)
     print(
         f"{'channels':>8}{'window':>9}{'input':>6}{'limit':>7}{'stock':>7}{'ours':>7}{'ratio':>7}"
     )

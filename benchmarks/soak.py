@@ -71,5 +71,5 @@ def main(case, samples):
 
 
 if __name__ == "__main__":
-    with Case(CHANNELS, WINDOW, False) as files:
+    with Case(CHANNELS, WINDOW, False, stored=2**18) as files:  # Large ones would set the peak.
         main(files, int(float(sys.argv[1])) if sys.argv[1:] else 10**10)
