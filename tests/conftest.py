@@ -10,6 +10,7 @@ from hypothesis.internal.conjecture import providers
 ROOT = Path(__file__).resolve().parent.parent
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+os.environ["REFLECTOMETER_SETTINGS"] = ""  # A window must leave the user's own alone.
 # Without cached bytecode, each command would spend a quarter of its time compiling the package.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "python"), str(ROOT / "tests")])

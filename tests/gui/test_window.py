@@ -27,6 +27,7 @@ from support.window import (
     choose_file,
     click_plot,
     press,
+    question,
     texts,
     type_into,
     use_window,
@@ -60,15 +61,15 @@ def test_calibrate_sweep_read_a_marker_and_save(tmp_path):
         calibrate_by_clicks(window)
         sweep_once(window)
 
-        assert "at 14.2 MHz" in texts(window.figures)
+        wait_for_text(window.jobs, "at 14.2 MHz")
         press(window, "2")
         click_plot(window.plots[0], 14.5, 0.3)
         true = abs(series_rlc(14.5e6))
         assert window.markers.fields[1].text() == "14.5 MHz"
-        assert float(window.markers.cells[1]["VSWR"].text()) == approx(
+        assert float(window.markers.cells[1][0].text()) == approx(
             (1 + true) / (1 - true), 0.02
         )
-        assert window.readout.dial.text == window.markers.cells[1]["VSWR"].text()
+        assert window.readout.dial.text == window.markers.cells[1][0].text()
         choose_file(window, "Save Touchstone", tmp_path / "after")
         choose_file(window, "Save CSV", tmp_path / "after")
         choose_file(window, "Save picture", tmp_path / "after")
@@ -160,15 +161,15 @@ def test_closing_the_window_closes_the_source(monkeypatch):
 def test_a_real_file_with_markers_a_reference_and_a_failed_save(data, tmp_path):
     folder = data / "touchstone" / "loop-antenna"
     (tmp_path / "broken.s1p").write_text("# Hz S RI R 50\n1 2\n")
-    (tmp_path / "kept.bmx").write_text("old")
+    (tmp_path / "kept.csv").write_text("old")
 
     def dismiss_complaint(window, text):
-        box = next(one for one in window.findChildren(QtWidgets.QMessageBox) if one.isVisible())
+        box = question(window)
         assert text in box.text()
         press(box, "OK")
 
     def look(window):
-        assert "1.189 at 13.994 MHz" in texts(window)
+        wait_for_text(window, "1.189 at 13.994 MHz")
         type_into(window.markers.fields[0], "14.1M", enter=True)
         assert "VSWR at 14.1 MHz" in texts(window)
         type_into(window.markers.fields[0], "", enter=True)
@@ -189,11 +190,11 @@ def test_a_real_file_with_markers_a_reference_and_a_failed_save(data, tmp_path):
         assert not window.smith.held.isVisible()
         choose_file(window, "Open reference", tmp_path / "broken.s1p")
         dismiss_complaint(window, "broken.s1p")
-        choose_file(window, "Save picture", tmp_path / "kept.bmx")
+        choose_file(window, "Save picture", tmp_path / "kept.csv")
         dismiss_complaint(window, "must end in .png")
 
     use_window(view, folder / "20m310322.s1p", then=look)
-    assert (tmp_path / "kept.bmx").read_text() == "old"
+    assert (tmp_path / "kept.csv").read_text() == "old"
 
 
 def test_a_real_recording_gives_its_authors_ratio(data):

@@ -4,6 +4,7 @@ import os
 import time
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["REFLECTOMETER_SETTINGS"] = ""
 
 from PyQt5.QtTest import QTest
 
@@ -42,7 +43,9 @@ def wait_until(condition, seconds=40):
 def texts(widget):
     """Return all that the user can read in a widget's labels."""
     labels = widget.findChildren(QtWidgets.QLabel)
-    return "\n".join(label.text() for label in labels if label.isVisibleTo(widget))
+    pages = widget.findChildren(QtWidgets.QTextBrowser)
+    found = [label.text() for label in labels if label.isVisibleTo(widget)]
+    return "\n".join(found + [page.toPlainText() for page in pages if page.isVisibleTo(widget)])
 
 
 def wait_for_text(widget, text):
@@ -67,6 +70,19 @@ def type_into(field, text, *, enter=False):
         QTest.keyClick(field, Qt.Key_Return)
 
 
+def choose(box, text):
+    """Pick an entry of a list by its arrow keys."""
+    QTest.keyClick(box, Qt.Key_Home)
+    for _ in range(box.findText(text, Qt.MatchStartsWith)):
+        QTest.keyClick(box, Qt.Key_Down)
+    assert box.currentText().startswith(text)
+
+
+def question(window):
+    """Return the message box that is open, or None."""
+    return next((it for it in window.findChildren(QtWidgets.QMessageBox) if it.isVisible()), None)
+
+
 def click_plot(plot, x, y, button=Qt.LeftButton):
     QTest.qWait(1)  # The plot's layout settles.
     place = plot.canvas.mapFromScene(plot.view.mapViewToScene(QtCore.QPointF(x, y)))
@@ -76,6 +92,10 @@ def click_plot(plot, x, y, button=Qt.LeftButton):
 def choose_file(widget, caption, path):
     """Press a button, and answer its file dialog."""
     press(widget, caption)
+    answer_file_dialog(path)
+
+
+def answer_file_dialog(path):
     (dialog,) = (one for one in _top_level(QtWidgets.QFileDialog) if one.isVisible())
     dialog.setOption(dialog.DontConfirmOverwrite)
     type_into(dialog.findChild(QtWidgets.QLineEdit, "fileNameEdit"), str(path))

@@ -79,7 +79,9 @@ class ControlPanel(Block):
             self._on_calibration_status(status["calibration"])
 
     def _on_sweep_status(self, status: Any) -> None:
-        self.widget.post_status({"sweep": cast(SweepStatus, _checked(status, _SWEEP, "error"))})
+        checked = _checked(status, _SWEEP, "error")
+        checked["uncertainty"] = float(status.get("uncertainty") or 0)
+        self.widget.post_status({"sweep": cast(SweepStatus, checked)})
         if status.get("error") and self._capturing:
             self.send("calibrate", "cancel")
 

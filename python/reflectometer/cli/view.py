@@ -45,6 +45,7 @@ def view(
     With --publish, --name and --key are the publisher's.
     """
     from reflectometer.clients import window  # Qt is slow to load, and `--help` needs none.
+    from reflectometer.clients.remembered_sweep import RememberedSweep
     from reflectometer.clients.source_dialog import choose_source
 
     if source is None and (source := choose_source()) is None:
@@ -66,5 +67,6 @@ def view(
             instrument.given = gains.calibration(default=instrument.gains if live else None)
         if live:
             named = Path(gains.cal).name if gains.cal else "the given gains" * gains.given
-            return window.view_instrument(instrument, span, frequency, named, output.publisher)
+            remembered = RememberedSweep(source, instrument, span, settings)
+            return window.view_instrument(instrument, remembered, frequency, named, output.publisher)
         return window.view_recording(instrument, frequency, output.publisher)

@@ -4,6 +4,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from reflectometer.devices.listing import HEADINGS, Listed, Listing, list_devices
 from reflectometer.gui.application import ending_on_error, start_application
+from reflectometer.gui.memory import Memory
 from reflectometer.gui.qt import QtCore, QtWidgets, label
 
 _SIMULATOR = Listed("sim", "Simulated antenna: needs no hardware", 2, 1)
@@ -54,8 +55,12 @@ class SourceDialog(QtWidgets.QDialog):
 def choose_source() -> str | None:
     """Return a SOURCE, or None if the user cancels."""
     start_application()
+    memory = Memory()
     # The search holds each device for a moment, so it must end before one is opened.
     with ThreadPoolExecutor(1) as pool, ending_on_error():
         dialog = SourceDialog(pool.submit(list_devices))
-        accepted = dialog.exec()
-    return dialog.source.text().strip() if accepted else None
+        dialog.source.setText(memory.recall("source", dialog.source.text()))
+        if not dialog.exec():
+            return None
+    memory.keep({"source": (source := dialog.source.text().strip())})
+    return source

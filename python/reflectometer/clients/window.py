@@ -12,6 +12,7 @@ import numpy as np
 from reflectometer.analysis.wording import counted
 from reflectometer.calibration.solved import Calibration
 from reflectometer.clients.checking import CheckingOperator
+from reflectometer.clients.remembered_sweep import RememberedSweep
 from reflectometer.devices.opening import is_live, is_simulator
 from reflectometer.formats.kinds import Kind, kind_of, suffix_of
 from reflectometer.formats.results import read_result
@@ -22,7 +23,7 @@ from reflectometer.gui.scene import Scene
 from reflectometer.gui.window import Window
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.operator import Operator
-from reflectometer.instrument.settings import Settings, Span
+from reflectometer.instrument.settings import Settings
 from reflectometer.plotting.history import PointHistory, StoredPoints
 from reflectometer.streaming.control import ControlClient
 from reflectometer.streaming.publisher import Publisher
@@ -48,14 +49,14 @@ def open_instrument(source: str, settings: Settings, gains: Calibration | None) 
 
 def view_instrument(
     instrument: InstrumentCore,
-    span: Span,
+    remembered: RememberedSweep,
     frequency: float | None,
     gains: str | None,
     publisher: Publisher | None,
 ) -> None:
     show = _showing(history := PointHistory(), publisher)
     controls = ControlWidget(lambda command: operator.submit(command))
-    operator = Operator(instrument, instrument.plan(span, idle=True), show, controls.post_status)
+    operator = Operator(instrument, remembered.plan, show, controls.post_status)
     simulated = instrument.source.true_gains is not None
     if frequency or simulated:  # Hardware transmits only when asked to.
         operator.submit({"hold": frequency} if frequency else {"run": "continuous"})
@@ -64,6 +65,8 @@ def view_instrument(
         if operator.remarks:
             remark = operator.remarks.pop()
             window.say(remark[0].upper() + remark[1:], alarm=True)
+        if (instrument.session.calibration or gains) and (gap := window.scene.calibration_gap()):
+            return gap.capitalize(), True
         if instrument.session.calibration:
             return "Calibrated", False
         if gains:
@@ -74,7 +77,11 @@ def view_instrument(
 
     name, corrected = instrument.source.name, instrument.gains.corrects
     window = Window(Scene(history), name, controls=controls, corrected=corrected)
-    run_window(window, CheckingOperator(operator, window).run, state)
+    window.save_calibration = lambda path: instrument.gains.save(path)
+    try:
+        run_window(window, CheckingOperator(operator, window).run, state)
+    finally:
+        remembered.keep(operator.plan)
 
 
 def view_recording(
@@ -131,7 +138,7 @@ def _view_endpoint(endpoint: str, subscriber: Subscriber, client: ControlClient)
             controls.show()
             controls.setEnabled(served.answering)
             window.corrected = served.corrected
-        return remote.state()
+        return remote.state(window.scene.calibration_gap())
 
     run_window(window, remote.follow, state)
 

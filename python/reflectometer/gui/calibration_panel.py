@@ -1,5 +1,6 @@
 """The buttons that step through short, open and load."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -29,12 +30,16 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         self.save = button("Save...", "Save the calibration", self.ask_to_save)
         load = partial(self._ask, "load", "a calibration", "Calibration (*.json *.cal)")
         kit = partial(self._ask, "kit", "a calibration kit", "Kit (*.yaml *.yml)")
-        self.recall = button("Recall...", "Use a saved calibration", load)
+        self.recall = button("Recall...", "Use a saved calibration", lambda: self.guard(load))
+        # Gets what would drop the calibration in use, and may ask the user first.
+        self.guard: Callable[[Callable[[], object]], object] = lambda proceed: proceed()
+        self.unsaved = False
         self.kit = button("Kit...", "Use a kit file's model of the standards", kit)
         self.progress = QtWidgets.QProgressBar(textVisible=False, maximumHeight=8)
         self.message, self.warnings = label(wrap=True), label(wrap=True, colour=colours.FLAGGED)
 
         grid = QtWidgets.QGridLayout(self, spacing=4)
+        grid.setContentsMargins(6, 4, 6, 4)
         for column, made in enumerate(self.standards.values()):
             grid.addWidget(made, 0, column)
         grid.addWidget(self.progress, 1, 0, 1, 3)
@@ -52,6 +57,8 @@ class CalibrationPanel(QtWidgets.QGroupBox):
 
     def show_status(self, status: CalibrationStatus) -> None:
         state, held = status["state"], status["held"]
+        if state in ("solved", "saved", "loaded"):
+            self.unsaved = state == "solved"
         busy, failed = state == "capturing", state == "error"
         for name, made in self.standards.items():
             made.setText(("\N{CHECK MARK} " if name in held else "") + name.title())

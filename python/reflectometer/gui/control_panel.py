@@ -36,7 +36,7 @@ class ControlWidget(QtWidgets.QScrollArea):
         column.addWidget(self.calibration, 1)
         self.sweep.setVisible(sweeps)
         self.setWidget(inside)
-        self.setFixedWidth(self.fontMetrics().horizontalAdvance("Recall...") * 3 + 100)
+        self.setFixedWidth(self.fontMetrics().horizontalAdvance("Recall...") * 3 + 120)
 
     def post_status(self, status: Status) -> None:
         """Safe on any thread."""

@@ -79,6 +79,7 @@ class Plot(SceneView):
         self.pins = [self.add(_pin(number), 30) for number in range(MARKERS)]
         scene.changed.connect(self._show_points)
         scene.markers_moved.connect(self.draw_markers)
+        scene.band_changed.connect(self._forget_zoom)
         scene.invalidate()
 
     def draw(self) -> None:
@@ -106,6 +107,9 @@ class Plot(SceneView):
         self.pins[number].setVisible(visible)
         if visible:
             self.pins[number].setPos(x, y)
+
+    def _forget_zoom(self) -> None:
+        self.view.zoomed = False
 
     def _show_points(self) -> None:
         self.heading.setText(self.title)

@@ -58,6 +58,18 @@ def button(text: str, tip: str, action: Callable[[], None]) -> QtWidgets.QPushBu
     return made
 
 
+def captioned(caption: str, widget: QtWidgets.QWidget, colour: str = "") -> QtWidgets.QWidget:
+    """Return the widget under a small caption, as narrow as a row of them needs."""
+    made = QtWidgets.QWidget()
+    made.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+    column = QtWidgets.QVBoxLayout(made, spacing=0)
+    column.setContentsMargins(0, 0, 0, 0)
+    column.addWidget(label(caption, scale=0.9, colour=colour))
+    column.addWidget(widget)
+    widget.setAccessibleName(caption)
+    return made
+
+
 def make_room(widget: QtWidgets.QWidget) -> None:
     """Enlarge the widget's window if it must scroll, as a flowgraph's does at its first run."""
     window = widget.window()

@@ -67,12 +67,13 @@ class RemoteInstrument:
             self.client.ask({"command": "points"} | since, self._show)
         self.client.receive(timeout)
 
-    def state(self) -> tuple[str, bool]:
+    def state(self, gap: str) -> tuple[str, bool]:
         name, gains = self._latest["name"], self._latest["gains"]
         if not self.answering:
             return f"{name}: the server has gone. Waiting for it to come back", True
         lost = f", {counted(self._lost, 'point')} lost" if self._lost else ""
-        return f"{name}: connected, {_GAINS.get(gains, gains)}{lost}", gains == "none" or bool(lost)
+        calibration = gap if gap and gains != "none" else _GAINS.get(gains, gains)
+        return f"{name}: connected, {calibration}{lost}", gains == "none" or bool(lost or gap)
 
     def _send(self, command: Command) -> None:
         try:
@@ -160,10 +161,13 @@ class Remote:
             else:
                 self._other = delivery.name
 
-    def state(self) -> tuple[str, bool]:
-        """Return a line for the status bar, and whether something is wrong."""
+    def state(self, gap: str) -> tuple[str, bool]:
+        """Return a line for the status bar, and whether something is wrong.
+
+        `gap` says where the points lack a calibration.
+        """
         if self._served.found:
-            return self._served.state()
+            return self._served.state(gap)
         quiet, lost = self.history.silence(), self._subscriber.lost
         silent = bool(quiet)
         if self._name is None:

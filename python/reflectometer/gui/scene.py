@@ -4,7 +4,10 @@ import time
 
 import numpy as np
 
+from reflectometer.analysis.bands import Band
 from reflectometer.analysis.selection import best_index, is_sweep
+from reflectometer.analysis.speaker import is_audio
+from reflectometer.core.flags import Flag
 from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import rereference
 from reflectometer.gui.qt import QtCore, QtWidgets
@@ -21,13 +24,15 @@ class Scene(QtCore.QObject):
 
     changed = QtCore.pyqtSignal()
     markers_moved = QtCore.pyqtSignal()  # also follows each change
+    band_changed = QtCore.pyqtSignal()
 
     def __init__(self, history: PointHistory) -> None:
         super().__init__()
         self.history = history
         self.points = blank_points(0)
         self.reference = self._held = blank_points(0)
-        self.swept = False
+        self.swept = self.audio = False
+        self.bands: list[Band] = []  # to shade
         self._span: tuple[float, ...] = ()
         # Frequencies. Until it is placed, the first marker follows the lowest VSWR.
         self.markers: list[float | None] = [None] * MARKERS
@@ -44,8 +49,13 @@ class Scene(QtCore.QObject):
 
     def refresh(self) -> None:
         self._drawn = self.history.received
-        self.points = self.history.shown()
+        before, self.points = self.points, self.history.shown()
         self.swept = is_sweep(self.points)
+        if self.swept and len(before) and _elsewhere(before, self.points):
+            self.band_changed.emit()
+        frequency = self.points["frequency_hz"] if len(self.points) else np.array(self._span)
+        if len(known := frequency[np.isfinite(frequency)]):
+            self.audio = is_audio(np.append(known, self._span) if self.swept else known)
         self.reference = self._held.copy()
         if len(self.points):  # A file may be against another impedance.
             held, z0 = self._held, self.points["z0"][-1]
@@ -54,6 +64,14 @@ class Scene(QtCore.QObject):
         self._best = best_index(self.points) if self.swept else 0
         self.changed.emit()
         self.markers_moved.emit()
+
+    def calibration_gap(self) -> str:
+        """Say where the points on display lack a calibration, or nothing if none does."""
+        lacking = self.points["flags"] & Flag.UNCALIBRATED.value != 0
+        if not lacking.any():
+            return ""
+        where = "these frequencies" if self.swept else "this frequency"
+        return f"not calibrated at {where if lacking.all() else 'some frequencies'}"
 
     def place_marker(self, number: int, frequency_hz: float | None) -> None:
         self.markers[number] = frequency_hz
@@ -71,8 +89,9 @@ class Scene(QtCore.QObject):
 
     def expect(self, start_hz: float, stop_hz: float) -> None:
         """Say what the sweep will cover, so that axes hold still while it arrives."""
-        self._span = (start_hz, stop_hz)
-        if len(self.points) == 0:
+        if self._span != (start_hz, stop_hz):
+            self._span = (start_hz, stop_hz)
+            self.band_changed.emit()
             self.invalidate()
 
     def outline(self) -> np.ndarray:
@@ -102,6 +121,12 @@ class Scene(QtCore.QObject):
         self._timer.setInterval(int(np.clip(1000 * _PAUSE * spent, _FASTEST_MS, _SLOWEST_MS)))
         if self._drawn != self.history.received:
             self.refresh()
+
+
+def _elsewhere(before: np.ndarray, now: np.ndarray) -> bool:
+    """Tell whether a sweep has other frequencies than the last, as far as both have come."""
+    common = min(len(before), len(now))
+    return not np.array_equal(before["frequency_hz"][:common], now["frequency_hz"][:common])
 
 
 class SceneView(QtWidgets.QFrame):

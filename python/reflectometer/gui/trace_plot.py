@@ -9,7 +9,7 @@ from reflectometer.analysis.summary import VSWR_LIMIT
 from reflectometer.core.points import is_valid
 from reflectometer.core.reflection import rho_magnitude
 from reflectometer.gui.plot import MOST_POINTS, Dots, Line, Plot
-from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg
+from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, scaled_font
 from reflectometer.gui.scene import MARKERS, Scene
 from reflectometer.plotting import colours
 from reflectometer.plotting.axes import TickRule, abscissa, even_ticks
@@ -20,7 +20,7 @@ _DOTTED = 30
 _PIN_ROOM = 18  # pixels above the trace, for a marker's number
 
 
-class _Axis(pg.AxisItem):
+class Axis(pg.AxisItem):
     """An axis with one level of ticks, which a rule may place and name."""
 
     def __init__(self, side: str, pixels_per_tick: int) -> None:
@@ -67,9 +67,44 @@ class _Band(QtWidgets.QGraphicsPathItem):
         self.setPath(path)
 
 
+class _AmateurBands(pg.GraphicsObject):
+    """Shades and names stretches of the horizontal axis."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.stretches: list[tuple[str, float, float]] = []
+        self._area, self._font = QtCore.QRectF(), scaled_font(0.85)
+
+    def draw(self, stretches: list[tuple[str, float, float]], area: QtCore.QRectF) -> None:
+        self.prepareGeometryChange()
+        self._area = area
+        self.stretches = [it for it in stretches if it[2] > area.left() and it[1] < area.right()]
+        self.update()
+
+    def boundingRect(self) -> QtCore.QRectF:
+        return self._area
+
+    def paint(self, painter: QtGui.QPainter, *_: object) -> None:
+        to_pixels, area, taken = painter.transform(), QtCore.QRectF(self._area), -np.inf
+        painter.resetTransform()
+        painter.setFont(self._font)
+        painter.setPen(QtGui.QColor(colours.FAINT))
+        shade = QtGui.QColor(colours.AMATEUR_BAND)
+        shade.setAlphaF(colours.BAND_OPACITY)
+        for name, left, right in self.stretches:
+            area.setLeft(max(left, self._area.left()))
+            area.setRight(min(right, self._area.right()))
+            shaded = to_pixels.mapRect(area).adjusted(-0.5, 0, 0.5, 0)  # The narrowest shows too.
+            painter.fillRect(shaded, shade)
+            half = painter.fontMetrics().horizontalAdvance(name) / 2
+            if (start := shaded.center().x() - half) > taken:
+                painter.drawText(QtCore.QPointF(start, shaded.top() + self._font.pixelSize()), name)
+                taken = start + 2 * half + 4
+
+
 class TraceWidget(Plot):
     def __init__(self, scene: Scene, quantity: str = "vswr", title: str = "") -> None:
-        self.x_axis, self.y_axis = _Axis("bottom", 48), _Axis("left", 20)
+        self.x_axis, self.y_axis = Axis("bottom", 48), Axis("left", 20)
         super().__init__(scene, title, bottom=self.x_axis, left=self.y_axis)
         self.quantity = quantity  # a key of TRACES
         self.setMinimumSize(340, 190)
@@ -77,6 +112,7 @@ class TraceWidget(Plot):
         self.view.setZValue(1)  # Above the axes, which draw the grid.
         self.canvas.getPlotItem().layout.setContentsMargins(0, 6, 16, 0)
         self.view.setMouseEnabled(y=False)
+        self.shading = self.add(_AmateurBands(), 1)
         self.limit = self.add(Line(colours.LIMIT, 1, Qt.DashLine), 2)
         self.bands = [self.add(_Band(colour), 4) for colour in colours.CURVES]
         styles = (1.5, Qt.SolidLine), (1, Qt.DashLine)
@@ -110,6 +146,7 @@ class TraceWidget(Plot):
             high += (high - low) * _PIN_ROOM / max(self.view.height(), 5 * _PIN_ROOM)
         self.view.setRange(xRange=(left, right), yRange=(low, high), padding=0)
         self._draw_curves(x, points, trace.curves(points), low, high)
+        self._shade(QtCore.QRectF(left, low, right - left, high - low))
         for line, curve in zip_longest(self.held, trace.curves(held)):
             line.draw(*((held_x, _near(curve.value, low, high)) if curve else (x[:0], x[:0])))
         level = rho_magnitude(VSWR_LIMIT) if self.quantity == "vswr" else np.nan
@@ -127,6 +164,14 @@ class TraceWidget(Plot):
 
     def nearest(self, place: QtCore.QPointF) -> np.ndarray:
         return np.abs(self._across.positions - place.x())
+
+    def _shade(self, area: QtCore.QRectF) -> None:
+        stretches = []
+        if place := self._across.place:
+            for band in self.scene.bands:
+                left, right = place(np.array([band.low_hz, band.high_hz]))
+                stretches.append((band.name, left, right))
+        self.shading.draw(stretches, area)
 
     def _x_range(self) -> tuple[float, float]:
         x = self._across.positions[np.isfinite(self._across.positions)]
