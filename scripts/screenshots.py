@@ -7,7 +7,7 @@ from PyQt5.QtTest import QTest
 from reflectometer.cli.view import view
 from reflectometer.devices.simulator import Simulator
 from reflectometer.models.loads import parse_load
-from support.window import calibrate_by_clicks, press, type_into, use_window, wait_until
+from support.window import calibrate_by_clicks, choose, press, type_into, use_window, wait_for_text, wait_until
 
 
 def collect(window, count):
@@ -41,6 +41,12 @@ def pose(window):
     shoot(window, "window.png")
 
     press(window, "Clear reference")
+    choose(window.jobs.choice, "Antenna")
+    type_into(window.jobs.fields["target"], "14.1M", enter=True)
+    wait_for_text(window.jobs, "Trim")
+    shoot(window, "job.png")
+
+    choose(window.jobs.choice, "Overview")
     simulator.load = parse_load(antenna(13.3))
     type_into(window.controls.sweep.tuning, "14.2M", enter=True)
     for step in range(31):  # A hand that turns a capacitor, ever more slowly.

@@ -62,3 +62,20 @@ def test_memory_is_bounded_when_nobody_looks(chunk):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20 * 1000 * chunk.itemsize
+
+
+def test_an_average_runs_over_the_last_sweeps_of_one_range():
+    history = PointHistory()
+    history.averaged = 3
+
+    def sweep(number, rho, frequencies=(1, 2)):
+        history.add(points_of(frequencies, rho, sweep_id=number))
+        return history.settled()["rho"].real.round(9).tolist()
+
+    means = [sweep(number, rho) for number, rho in enumerate((0.1, 0.3, 0.2, 0.4))]
+    assert means == [[0.1] * 2, [0.2] * 2, [0.2] * 2, [0.3] * 2]
+    assert sweep(4, 0.7, (1, 3)) == [0.7] * 2
+    history.restart_average()
+    assert sweep(5, 0.5, (1, 3)) == [0.5] * 2
+    history.add(points_of([7] * 4, [0.9, 0.1, 0.2, 0.6]))
+    assert history.shown()["rho"].real.round(9).tolist() == [0.3]
