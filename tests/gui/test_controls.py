@@ -4,6 +4,7 @@ import json
 import os
 import signal
 
+import click
 import numpy as np
 import pytest
 from PyQt5.QtTest import QTest
@@ -118,7 +119,7 @@ def test_a_signal_ends_the_window_although_it_is_asking():
     def del_close(window):  # The test's own close must not be what ends it.
         del window.close
 
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(click.Abort):
         use_window(view, "sim", *QUICK, then=use)
 
 

@@ -86,6 +86,8 @@ class Window(QtWidgets.QMainWindow):
             event.ignore()
             self._guard_calibration(self.close)
         elif self.isVisible():
+            for dialog in self.findChildren(QtWidgets.QDialog):
+                dialog.hide()
             self.jobs.finish()
             geometry = bytes(self.saveGeometry().toBase64()).decode()
             self._memory.keep(self.displays.remembered() | {"geometry": geometry})
