@@ -72,7 +72,9 @@ def run_window(
             failures.append(error)
 
     def watch() -> None:
-        if failures:
+        if not window.isVisible():  # Qt would go on for any pop-up that is left.
+            QtWidgets.QApplication.exit()
+        elif failures:
             window.show_failure(str(failures[0]))
         else:
             text, alarm = state()
