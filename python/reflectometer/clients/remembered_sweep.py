@@ -22,12 +22,9 @@ class RememberedSweep:
         self._memory, self._name = Memory(), f"sweep of {source}"
         self._kept: dict[str, object] = self._memory.recall(self._name, {})
         self.plan = instrument.plan(span, idle=True)
-        asked = {
-            "points": span.points,
-            "bandwidth": given.bandwidth or given.window,
-            "uncertainty": given.uncertainty,
-        }
-        fixed = {key for key, value in asked.items() if value is not None}
+        fixed = set() if span.points is None else {"points"}
+        if given.bandwidth or given.window or given.uncertainty is not None:
+            fixed |= {"bandwidth", "uncertainty"}  # Each bears on the other.
         calibrated = instrument.gains.frequency_hz is not None
         if span.start_hz or span.stop_hz or span.frequencies or given.band or calibrated:
             fixed |= {*_RANGE, "points"}

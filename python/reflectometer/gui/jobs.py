@@ -98,7 +98,8 @@ def _antenna(asked: Question, found: Answer) -> Steps:
 def _matching(asked: Question, found: Answer) -> Steps:
     def networks() -> Rows:
         frequency_hz = _frequency(asked) or float(asked.result.frequency_hz[-1])
-        return analysis.find_matches(asked.result, frequency_hz).lines()
+        matches = analysis.find_matches(asked.result, frequency_hz)
+        return [row for match in matches for row in match.lines()]
 
     yield "No match", networks
 
