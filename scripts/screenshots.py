@@ -7,7 +7,15 @@ from PyQt5.QtTest import QTest
 from reflectometer.cli.view import view
 from reflectometer.devices.simulator import Simulator
 from reflectometer.models.loads import parse_load
-from support.window import calibrate_by_clicks, choose, press, type_into, use_window, wait_for_text, wait_until
+from support.window import (
+    calibrate_by_clicks,
+    choose,
+    press,
+    type_into,
+    use_window,
+    wait_for_text,
+    wait_until,
+)
 
 
 def collect(window, count):

@@ -18,7 +18,7 @@ from reflectometer.cli.view import view
 from reflectometer.devices.simulator import Simulator
 from reflectometer.formats.records import to_records
 from reflectometer.formats.results import read_points, write_points
-from reflectometer.gui.qt import Qt, QtWidgets
+from reflectometer.gui.qt import Qt
 from reflectometer.plotting import history
 from reflectometer.simulation.multiport import Multiport
 from support.sweeps import antenna, series_rlc
@@ -66,9 +66,7 @@ def test_calibrate_sweep_read_a_marker_and_save(tmp_path):
         click_plot(window.plots[0], 14.5, 0.3)
         true = abs(series_rlc(14.5e6))
         assert window.markers.fields[1].text() == "14.5 MHz"
-        assert float(window.markers.cells[1][0].text()) == approx(
-            (1 + true) / (1 - true), 0.02
-        )
+        assert float(window.markers.cells[1][0].text()) == approx((1 + true) / (1 - true), 0.02)
         assert window.readout.dial.text == window.markers.cells[1][0].text()
         choose_file(window, "Save Touchstone", tmp_path / "after")
         choose_file(window, "Save CSV", tmp_path / "after")

@@ -68,5 +68,7 @@ def view(
         if live:
             named = Path(gains.cal).name if gains.cal else "the given gains" * gains.given
             remembered = RememberedSweep(source, instrument, span, settings)
-            return window.view_instrument(instrument, remembered, frequency, named, output.publisher)
+            return window.view_instrument(
+                instrument, remembered, frequency, named, output.publisher
+            )
         return window.view_recording(instrument, frequency, output.publisher)

@@ -9,8 +9,9 @@ from reflectometer.instrument.settings import Settings, Span
 from reflectometer.sweeping.plan import Plan
 
 _RANGE = ("start_hz", "stop_hz", "log")
+_NOISE = ("bandwidth", "uncertainty")  # Each bears on the other.
 # Never the level or a run: what a radio transmits must not depend on an earlier day.
-_KEPT = (*_RANGE, "points", "bandwidth", "uncertainty")
+_KEPT = (*_RANGE, "points", *_NOISE)
 
 
 class RememberedSweep:
@@ -24,7 +25,7 @@ class RememberedSweep:
         self.plan = instrument.plan(span, idle=True)
         fixed = set() if span.points is None else {"points"}
         if given.bandwidth or given.window or given.uncertainty is not None:
-            fixed |= {"bandwidth", "uncertainty"}  # Each bears on the other.
+            fixed |= set(_NOISE)
         calibrated = instrument.gains.frequency_hz is not None
         if span.start_hz or span.stop_hz or span.frequencies or given.band or calibrated:
             fixed |= {*_RANGE, "points"}
@@ -38,7 +39,8 @@ class RememberedSweep:
         """Keep what was changed in the window. An option holds only for its own run."""
         before, now = dict(self.plan.summary()), dict(plan.summary())
         changed = {key for key in _KEPT if now.get(key) != before.get(key)}
-        if changed & set(_RANGE):
-            changed |= set(_RANGE)
+        for together in (_RANGE, _NOISE):
+            if changed.intersection(together):
+                changed.update(together)
         if changed:
-            self._memory.keep({self._name: self._kept | {key: now.get(key, 0) for key in changed}})
+            self._memory.keep({self._name: self._kept | {key: now[key] for key in changed}})

@@ -110,7 +110,9 @@ class Displays(QtWidgets.QWidget):
         self.readout.setVisible(job != "part" and (tuning or (overview and roomy)))
         self.jobs.figures.setVisible(not tuning or job in ("part", "matching"))
         self._left.setStretchFactor(self.smith, 1)
-        self._left.setStretchFactor(self.jobs, int(not overview and not self.jobs.figures.isHidden()))
+        self._left.setStretchFactor(
+            self.jobs, int(not overview and not self.jobs.figures.isHidden())
+        )
         faults = job == "cable" and not tuning
         self.plots[-1].setVisible(not faults)
         self.distance.setVisible(faults)

@@ -67,7 +67,7 @@ def answer(question: Question) -> Answer:
     with collecting_warnings() as doubts:
         for heading, step in JOBS[question.job].steps(question, found):
             try:
-                found.rows += step()
+                found.rows.extend(step())
             except (ValueError, ArithmeticError) as error:  # NumPy has its own for absurd data.
                 found.rows.append((heading, str(error)))
     found.rows += [("Note", doubt) for doubt in doubts]
@@ -88,7 +88,7 @@ def _overview(asked: Question, found: Answer) -> Steps:
 def _antenna(asked: Question, found: Answer) -> Steps:
     def dips() -> Rows:
         each = analysis.find_dips(asked.result)
-        found.rows += each.lines()
+        found.rows.extend(each.lines())
         return [] if (target := asked.number("target")) is None else each.trim(target).lines()
 
     yield "Trim" if asked.typed["target"] else "Dips", dips
@@ -112,6 +112,7 @@ def _cable(asked: Question, found: Answer) -> Steps:
         factor, length_m = asked.number("velocity"), asked.number("length")
         if factor is length_m is None:
             factor = _USUAL_VELOCITY_FACTOR
+            found.rows.append(("Assumed", f"a velocity factor of {factor}"))
         fitted = analysis.fit_cable(asked.result, factor, length_m)
         if fitted.velocity_factor:
             factor = min(round(fitted.velocity_factor.value, 4), 1)
@@ -119,7 +120,9 @@ def _cable(asked: Question, found: Answer) -> Steps:
 
     def faults() -> Rows:
         good = valid_sweep(asked.result.points, 2)
-        found.profile = distance_to_fault(good, _USUAL_VELOCITY_FACTOR if factor is None else factor)
+        found.profile = distance_to_fault(
+            good, _USUAL_VELOCITY_FACTOR if factor is None else factor
+        )
         return fault_rows(found.profile)
 
     yield "Cable", cable

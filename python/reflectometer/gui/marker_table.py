@@ -79,7 +79,9 @@ class MarkerTable(SceneView):
         columns = AUDIO_COLUMNS if scene.audio else RADIO_COLUMNS
         _fill(self.headings, [column.heading for column in columns], colours.FAINT)
         self.choices[scene.active].setChecked(True)
-        points = [None if (at := scene.marked(n)) is None else scene.points[at] for n in range(MARKERS)]
+        points = [
+            None if (at := scene.marked(n)) is None else scene.points[at] for n in range(MARKERS)
+        ]
         for number, (field, point) in enumerate(zip(self.fields, points, strict=True)):
             where = "" if point is None else wording.hertz(point["frequency_hz"])
             placed = scene.swept and scene.markers[number] is not None

@@ -45,7 +45,9 @@ class SweepPanel(QtWidgets.QGroupBox):
         self.centre = QtWidgets.QLineEdit(toolTip="Moves the range, and keeps its span")
         self.span = QtWidgets.QLineEdit(toolTip="Widens or narrows the range about its centre")
         self.bands = QtWidgets.QPushButton("Band", toolTip="Set the range to an amateur band")
-        self.bands.setMenu(QtWidgets.QMenu(self))  # A list would change band at a turn of the wheel.
+        self.bands.setMenu(
+            QtWidgets.QMenu(self)
+        )  # A list would change band at a turn of the wheel.
         self.average = QtWidgets.QSpinBox(minimum=1, maximum=MOST_AVERAGED, keyboardTracking=False)
         self.average.setToolTip("How many sweeps, or points at one frequency, to average")
         self.log = QtWidgets.QCheckBox("Log", toolTip="Logarithmic steps")
@@ -140,7 +142,11 @@ class SweepPanel(QtWidgets.QGroupBox):
         named = {key: captioned(text, self.fields[key]) for key, (text, _) in _FIELDS.items()}
         rows = (
             [named["start_hz"], named["stop_hz"]],
-            [captioned("Centre", self.centre), captioned("Span", self.span), captioned("", self.bands)],
+            [
+                captioned("Centre", self.centre),
+                captioned("Span", self.span),
+                captioned("", self.bands),
+            ],
             [named["points"], named["bandwidth"], named["uncertainty"]],
             [named["level"], self._averaging, captioned("", self.log)],
             [self.buttons[state] for state in ("sweeping", "continuous", "idle")],

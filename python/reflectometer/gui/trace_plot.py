@@ -85,7 +85,8 @@ class _AmateurBands(pg.GraphicsObject):
         return self._area
 
     def paint(self, painter: QtGui.QPainter, *_: object) -> None:
-        to_pixels, area, taken = painter.transform(), QtCore.QRectF(self._area), -np.inf
+        to_pixels, area = painter.transform(), QtCore.QRectF(self._area)
+        taken, edge = to_pixels.mapRect(area).left(), to_pixels.mapRect(area).right()
         painter.resetTransform()
         painter.setFont(self._font)
         painter.setPen(QtGui.QColor(colours.FAINT))
@@ -97,7 +98,7 @@ class _AmateurBands(pg.GraphicsObject):
             shaded = to_pixels.mapRect(area).adjusted(-0.5, 0, 0.5, 0)  # The narrowest shows too.
             painter.fillRect(shaded, shade)
             half = painter.fontMetrics().horizontalAdvance(name) / 2
-            if (start := shaded.center().x() - half) > taken:
+            if taken < (start := shaded.center().x() - half) < edge - 2 * half:
                 painter.drawText(QtCore.QPointF(start, shaded.top() + self._font.pixelSize()), name)
                 taken = start + 2 * half + 4
 
