@@ -13,7 +13,7 @@ inputs:
 - {label: points, domain: stream, dtype: byte, vlen: 128}
 
 asserts:
-- ${ str(path).lower().endswith(('.s1p', '.csv', '.jsonl')) }
+- ${ str(path).lower().endswith(('.s1p', '.zma', '.csv', '.jsonl')) }
 
 templates:
   imports: import reflectometer.blocks
@@ -29,7 +29,7 @@ documentation: |-
   points: from an Analyzer, Reflection, Averager or ZMQ Subscriber. For Touchstone they must have a frequency: sweep, or set Frequency in the Analyzer or IF Demodulator.
 
   Parameters:
-  File: ends in .s1p, .csv or .jsonl. Changing it while running finishes the old file.
+  File: ends in .s1p, .zma, .csv or .jsonl. Changing it while running finishes the old file.
   Name: of the instrument or the load, kept in the file.
   Data: what the file says of itself. Choose Raw if the gains are not a calibration, and the file is to be corrected later.
 

@@ -4,6 +4,7 @@ from reflectometer.formats.kinds import Kind, kind_of
 
 NAMES = {
     Kind.TOUCHSTONE: "a.s1p A.S2P a.s12p a.z1p a.ts a.csv.s1p",
+    Kind.ZMA: "a.zma A.ZMA",
     Kind.CSV: "a.csv A.CSV",
     Kind.JSON_LINES: "a.jsonl",
     Kind.JSON: "a.json",
@@ -15,4 +16,4 @@ NAMES = {
 @pytest.mark.parametrize("kind", Kind)
 def test_a_name_tells_the_kind(kind):
     assert {kind_of(name) for name in NAMES[kind].split()} == {kind}
-    assert kind.is_result == (kind.name in ("TOUCHSTONE", "CSV", "JSON_LINES"))
+    assert kind.is_result == (kind.name in ("TOUCHSTONE", "ZMA", "CSV", "JSON_LINES"))

@@ -174,7 +174,7 @@ def test_a_raw_sweep_reads_back_exactly(folder, channels, seed, flag):
     assert kept == {"if_hz": 1e3, "device": "NaN"}
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "json"])
+@pytest.mark.parametrize("kind", [*KINDS, "zma", "json"])
 def test_a_full_disk_leaves_the_old_file_and_no_litter(tmp_path, calibration, kind):
     path = tmp_path / f"x.{kind}"
     path.write_text("old")

@@ -17,7 +17,7 @@ class FileSink(Block):
     If writing fails, the file keeps what it has, and points are discarded until `set_path`.
 
     Args:
-        path: Ends in `.s1p`, `.csv` or `.jsonl`. For `.s1p` the points need a frequency.
+        path: Ends in `.s1p`, `.zma`, `.csv` or `.jsonl`. The first two need a frequency.
         name: Of the instrument or the load, kept in the file.
         corrected: What the file says of its data: False if the gains are no calibration.
 

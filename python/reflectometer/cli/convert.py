@@ -29,7 +29,7 @@ from reflectometer.instrument.readings import read_ratio
 def convert(
     source: str, out: str, port: int, port_extension: float, z0: float | None, name: str | None
 ) -> None:
-    """Convert Touchstone, CSV or JSON lines to .s1p, .csv or .jsonl.
+    """Convert Touchstone, .zma, CSV or JSON lines to .s1p, .zma, .csv or .jsonl.
 
     A two-channel raw sweep (.json) gives its uncorrected ratio, and so does FILE.cal#short, a
     column of a NanoVNA-Saver calibration. The whole FILE.cal becomes a calibration (.json).

@@ -20,7 +20,9 @@ from reflectometer.instrument.settings import Settings
 @click.command(epilog=options.READING_HELP)
 @click.argument("reading")
 @gain_options
-@click.option("--out", required=True, metavar="FILE", help="The .s1p, .csv or .jsonl to write.")
+@click.option(
+    "--out", required=True, metavar="FILE", help="The .s1p, .zma, .csv or .jsonl to write."
+)
 @click.option("--name", help="The result's name. [default: the reading's file name]")
 @options.z0_option("the calibration's")
 @options.READING_FREQUENCY

@@ -46,7 +46,7 @@ class Result:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, port: int = 1) -> Result:
-        """Read `path`: Touchstone, or CSV or JSON lines as `save` writes them.
+        """Read `path`: Touchstone, `.zma`, or CSV or JSON lines as `save` writes them.
 
         `port`, counted from 1, chooses the reflection in a Touchstone file with several.
 
@@ -59,7 +59,7 @@ class Result:
         return read_result(path, port=port)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `path`, whole or not at all. It must end in `.s1p`, `.csv` or `.jsonl`.
+        """Write `path`, whole or not at all. It must end in `.s1p`, `.zma`, `.csv` or `.jsonl`.
 
         >>> result.save("dipole.csv")
         """

@@ -26,7 +26,7 @@ Row = tuple[int, list[str]]  # line number and cells
 
 def read_frequencies(path: PathLike) -> np.ndarray:
     """Return them in Hz. Each may have a unit, or else the column's title may."""
-    if kind_of(path) in (Kind.TOUCHSTONE, Kind.JSON_LINES):  # Any CSV is read as a list, below.
+    if kind_of(path) in (Kind.TOUCHSTONE, Kind.ZMA, Kind.JSON_LINES):  # Any CSV is a list, below.
         return np.asarray(read_points(path)["frequency_hz"])
     rows = _rows(read_text(path, max_bytes=64 * limits.MAX_POINTS), path)
     first = next(

@@ -14,6 +14,7 @@ class Kind(Enum):
     """Each value is the pattern of the kind's suffixes. The first that fits counts."""
 
     TOUCHSTONE = r"\.([sygzh]\d+p|ts)"
+    ZMA = r"\.zma"
     CSV = r"\.csv"
     JSON_LINES = r"\.jsonl"
     JSON = r"\.json"  # a raw sweep or a calibration
@@ -23,7 +24,7 @@ class Kind(Enum):
     @property
     def is_result(self) -> bool:
         """Whether such a file holds rho for each point."""
-        return self in (Kind.TOUCHSTONE, Kind.CSV, Kind.JSON_LINES)
+        return self in (Kind.TOUCHSTONE, Kind.ZMA, Kind.CSV, Kind.JSON_LINES)
 
 
 def kind_of(path: PathLike) -> Kind:

@@ -19,16 +19,17 @@ from reflectometer.formats.touchstone_writer import (
     one_per_frequency,
     touchstone_text,
 )
+from reflectometer.formats.zma import zma_text
 
-EXTENSIONS = (".s1p", ".csv", ".jsonl")
+EXTENSIONS = (".s1p", ".csv", ".jsonl", ".zma")
 _CHUNK = 10_000  # points formatted at once
 
 
 class PointWriter(AbstractContextManager["PointWriter"]):
-    """Writes `.s1p`, `.csv` or `.jsonl`. As a context manager it keeps the points on Ctrl-C.
+    """Writes `.s1p`, `.zma`, `.csv` or `.jsonl`. As a context manager it keeps points on Ctrl-C.
 
     CSV and JSON lines grow by whole lines. An existing file is replaced only by `close`; until
-    then the new lines go to `NAME.partial.EXT`. Touchstone, which is sorted, is written by `close`.
+    then the new lines go to `NAME.partial.EXT`. The others are sorted, so are written by `close`.
     Writing may go on after `close`, and adds to the same file.
     """
 
@@ -43,7 +44,7 @@ class PointWriter(AbstractContextManager["PointWriter"]):
 
     @property
     def needs_frequency(self) -> bool:
-        return self._kind is Kind.TOUCHSTONE
+        return self._kind in (Kind.TOUCHSTONE, Kind.ZMA)
 
     def write(self, points: np.ndarray) -> None:
         for start in range(0, len(points), _CHUNK):
@@ -58,7 +59,8 @@ class PointWriter(AbstractContextManager["PointWriter"]):
         """Put the file in place. If no point was written, nothing is touched."""
         if self._held:
             points = np.concatenate(self._held)
-            text = touchstone_text(points, self.name, STATES[self.corrected], self.count)
+            as_text = zma_text if self._kind is Kind.ZMA else touchstone_text
+            text = as_text(points, self.name, STATES[self.corrected], self.count)
             atomic.write_atomically(self.path, text)
         self._log.finish()
 
@@ -82,7 +84,7 @@ class PointWriter(AbstractContextManager["PointWriter"]):
         return "".join(to_json(record | state) + "\n" for record in records)
 
     def _hold(self, points: np.ndarray) -> None:
-        check_frequencies(points)
+        check_frequencies(points, ".zma" if self._kind is Kind.ZMA else "Touchstone")
         self._held.append(points.copy())
         self._unmerged += len(points)
         if self._unmerged > max(_CHUNK, len(self._held[0])):  # An endless run must not grow.

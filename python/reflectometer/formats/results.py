@@ -1,4 +1,4 @@
-"""Results as files, of the kind that the extension names: Touchstone, CSV or JSON lines."""
+"""Results as files, of the kind that the extension names: Touchstone, .zma, CSV or JSON lines."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from reflectometer.formats.point_writer import PointWriter, check_result_path
 from reflectometer.formats.records import from_records
 from reflectometer.formats.text import Lines, check_point_count, read_text
 from reflectometer.formats.touchstone import read_touchstone
+from reflectometer.formats.zma import read_zma
 
 
 def read_points(path: PathLike, *, port: int = 1) -> np.ndarray:
@@ -26,9 +27,11 @@ def read_result(path: PathLike, *, port: int = 1) -> Result:
     kind = kind_of(path)
     if kind in (Kind.JSON, Kind.NANOVNA_CAL):
         raise ReflectometerError(
-            f"{path} is not a result, which is Touchstone, .csv or .jsonl. "
+            f"{path} is not a result, which is Touchstone, .zma, .csv or .jsonl. "
             "A raw sweep becomes one with `reflectometer correct`"
         )
+    if kind is Kind.ZMA:
+        return read_zma(path)
     if kind not in (Kind.CSV, Kind.JSON_LINES):  # Instruments give Touchstone all sorts of names.
         return read_touchstone(path, port=port)
     text = read_text(path)

@@ -13,24 +13,11 @@ from reflectometer.formats.touchstone import ESCAPED_NAME, FLAGS, NAME, PORT_IMP
 
 def touchstone_text(points: np.ndarray, name: str, state: str, measured: int) -> str:
     """Return the file. `measured` counts the points, with those that later ones have replaced."""
-    rows = one_per_frequency(points)
-    if len(rows) < measured:
-        warn(
-            "Touchstone holds one point for each frequency, so the last good one was kept: "
-            "write .csv or .jsonl to keep them all"
-        )
+    rows = rows_to_write(points, measured, "Touchstone")
     valid = np.isfinite(rows["rho"])
-    if not valid.any():
-        raise ReflectometerError("no point has a value, so there is nothing to write as Touchstone")
-    _warn_of_what_is_lost(rows, valid)
-
     z0 = rows["z0"][valid][0]
     varying = bool(np.any(rows["z0"][valid] != z0))
-    lines = [f"! {STATE} {state}"]
-    if title := one_line(name):
-        lines.append(
-            f"! {NAME} {title}" if title.isascii() else f"! {ESCAPED_NAME} {json.dumps(title)}"
-        )
+    lines = [f"! {note}" for note in heading(name, state)]
     if varying:
         lines.append("! S-parameter uses the power definition")  # scikit-rf asks which one
     lines.append(f"# Hz S RI R {_exact(z0)}")
@@ -46,10 +33,36 @@ def touchstone_text(points: np.ndarray, name: str, state: str, measured: int) ->
     return "\n".join(lines) + "\n"
 
 
-def check_frequencies(points: np.ndarray) -> None:
+def heading(name: str, state: str) -> list[str]:
+    """Return the comments that open a file, in ASCII."""
+    title = one_line(name)
+    named = f"{NAME} {title}" if title.isascii() else f"{ESCAPED_NAME} {json.dumps(title)}"
+    return [f"{STATE} {state}", named] if title else [f"{STATE} {state}"]
+
+
+def rows_to_write(points: np.ndarray, measured: int, kind: str) -> np.ndarray:
+    """Return a point for each frequency, and warn of what this `kind` of file loses."""
+    rows = one_per_frequency(points)
+    if len(rows) < measured:
+        warn(
+            f"{kind} holds one point for each frequency, so the last good one was kept: "
+            "write .csv or .jsonl to keep them all"
+        )
+    valid = np.isfinite(rows["rho"])
+    if not valid.any():
+        raise ReflectometerError(f"no point has a value, so there is nothing to write as {kind}")
+    if not valid.all():
+        where = describe_frequencies(rows["frequency_hz"], ~valid)
+        warn(f"there is no value{where}: the {kind} file has a comment in its place")
+    if np.any(rows["flags"][valid] & (FAULTS | Flag.UNCALIBRATED.value)):
+        warn(f"some points are flagged. {kind} says so only in comments, which others ignore")
+    return rows
+
+
+def check_frequencies(points: np.ndarray, kind: str) -> None:
     if not np.all(points["frequency_hz"] >= 0):
         raise ReflectometerError(
-            "Touchstone needs every point's frequency, and these have none: "
+            f"{kind} needs every point's frequency, and these have none: "
             "set the frequency that they are measured at, or write .csv or .jsonl"
         )
 
@@ -61,14 +74,6 @@ def one_per_frequency(points: np.ndarray) -> np.ndarray:
     good = (points["flags"] & FAULTS == 0) & np.isfinite(points["rho"])
     ranked = points[np.lexsort((good, points["frequency_hz"]))]
     return ranked[np.diff(ranked["frequency_hz"], append=np.inf) > 0]
-
-
-def _warn_of_what_is_lost(rows: np.ndarray, valid: np.ndarray) -> None:
-    if not valid.all():
-        where = describe_frequencies(rows["frequency_hz"], ~valid)
-        warn(f"there is no value{where}: the Touchstone file has a comment in its place")
-    if np.any(rows["flags"][valid] & (FAULTS | Flag.UNCALIBRATED.value)):
-        warn("some points are flagged. Touchstone says so only in comments, which others ignore")
 
 
 def _exact(value: float) -> str:
