@@ -18,6 +18,7 @@ from reflectometer.instrument.settings import Settings
     "The measurement frequency: it labels the points and picks the calibration's gains."
 )
 @options.average_option("Make each point from so many windows, without those that are flagged.")
+@click.option("--part", is_flag=True, help="Show R, L or C, and Q or D, as an LCR meter does.")
 @options.settings_options(*options.STEADY_TONE, options.DRIFT, options.RECORD)
 @output_options
 def measure(
@@ -25,6 +26,7 @@ def measure(
     gains: GainOptions,
     frequency: float | None,
     average: int,
+    part: bool,
     settings: Settings,
     output: OutputOptions,
 ) -> None:
@@ -44,6 +46,7 @@ def measure(
             live=instrument.source.live,
             corrected=instrument.gains.corrects,
             has_frequency=steady.frequency_hz is not None,
+            part=part,
         ) as results:
             for batch in follow(steady.acquisition, instrument.cancel, steady.windows is None):
                 results.write(solve(batch))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import click
 import numpy as np
 
+from reflectometer.cli import part_table
 from reflectometer.cli.console import Console
 from reflectometer.cli.options import z0_option
 from reflectometer.cli.parameters import Count, bundle
@@ -59,7 +60,9 @@ output_options = bundle(
     OutputOptions,
     json_option,
     click.option("--quiet", is_flag=True, help="Print no table."),
-    click.option("--out", metavar="FILE", help="Write the points to a .s1p, .csv or .jsonl file."),
+    click.option(
+        "--out", metavar="FILE", help="Write the points to a .s1p, .zma, .csv or .jsonl file."
+    ),
     click.option("--name", default=DEFAULT_NAME, help="The instrument, in records and topics."),
     z0_option("the calibration's"),
     click.option(
@@ -83,6 +86,7 @@ class Output:
 
     `total` is the number of points to come, if known. A `live` source never waits for a slow
     subscriber. With `table` false the caller does the talking. `corrected` is for the file.
+    With `part`, the table is an LCR meter's, and printed records gain the key `part`.
     """
 
     def __init__(
@@ -94,7 +98,11 @@ class Output:
         table: bool = True,
         corrected: bool = True,
         has_frequency: bool = True,
+        part: bool = False,
     ) -> None:
+        if part and not has_frequency:
+            raise ReflectometerError("--part needs --frequency, to turn a reactance into L or C")
+        self._part = part
         self._options, self._total, self._live = options, total, live
         self._table = table and not options.quiet
         self._corrected, self._has_frequency = corrected, has_frequency
@@ -128,25 +136,27 @@ class Output:
             self._writer.write(points)
         if self._options.as_json:
             records = to_records(points, self._options.name, self.console.count)
+            if self._part:
+                records = part_table.with_parts(records, points)
             self.console.print(map(to_json, records))
         elif self._table:
             self._print_table(points)
         self.console.advance(points["flags"])
 
     def _print_table(self, points: np.ndarray) -> None:
-        before = self.console.count
+        before, layout = self.console.count, part_table if self._part else table
         if before == 0:
-            self.console.print([table.point_header(points)])
+            self.console.print([layout.point_header(points)])
         room = len(points) if self.publisher is self._writer is None else _FULL_TABLE - before
         if room > 0:
-            self.console.print(table.point_rows(points[:room]))
+            self.console.print(layout.point_rows(points[:room]))
         if 0 <= room < len(points):
             self.console.print(
                 ["From here on the table shows only ten points a second."], error=True
             )
         if room < len(points) and time.monotonic() > self._next_row:
             self._next_row = time.monotonic() + 0.1
-            self.console.print(table.point_rows(points[-1:]))
+            self.console.print(layout.point_rows(points[-1:]))
 
     def _new_writer(self, path: str) -> PointWriter:
         writer = PointWriter(path, name=self._options.name, corrected=self._corrected)
