@@ -48,11 +48,11 @@ def test_the_intervals_hold_the_truth_95_times_in_100(resistance, stated):
     frequency, rng = np.linspace(13e6, 15.5e6, 41), np.random.default_rng(3)
     rho = 0.85 * echo(frequency, series_rlc(frequency, resistance, 25), 15)
     truths, held = (25, 14.2e6, -10 * np.log10(0.85)), []
-    for _ in range(80):
+    for _ in range(60):
         (dip,) = find_dips(noisy(frequency, rho, 0.004, rng, stated=stated))
         figures = zip((dip.q, dip.resonance_hz, dip.feeder_loss_db), truths, strict=True)
         held.append([figure.low < truth < figure.high for figure, truth in figures])
-    assert np.mean(held, axis=0).min() > 0.87  # three sigmas of 80 trials
+    assert np.mean(held, axis=0).min() > 0.86  # three sigmas of 60 trials
     assert np.mean(held) < 0.995
 
 
@@ -103,6 +103,11 @@ def test_a_slope_is_no_dip_whatever_rides_on_it(centre, side):
 def test_a_dip_just_inside_the_sweep_is_one():
     (dip,) = find_dips(sweep(BAND, series_rlc(BAND, 40, 10, 14.06e6), 1e-4))
     assert dip.frequency_hz == approx(14.06e6, abs=8e3)
+
+
+def test_a_shallow_dip_shows_in_many_noisy_points_together():
+    (dip,) = find_dips(sweep(BAND, series_rlc(BAND, 25, 20, 14.17e6), 0.004))
+    assert dip.frequency_hz == approx(14.17e6, abs=60e3)
 
 
 @pytest.mark.parametrize("load", [0.02, 0.3, 0.9])

@@ -23,7 +23,7 @@ class Minimum:
 def find_minima(points: np.ndarray) -> list[Minimum]:
     """Return the dips among valid points that are in rising order of frequency."""
     size, frequency = np.abs(points["rho"]), points["frequency_hz"]
-    indices = _standing_out(points) if len(points) > 2 else []
+    indices = (_standing_out(points) or _bowl(points)) if len(points) > 2 else []
     ridges = [a + int(size[a : b + 1].argmax()) for a, b in pairwise([0, *indices, len(size) - 1])]
     found = []
     for index, (left, right) in zip(indices, pairwise(ridges), strict=True):
@@ -84,16 +84,36 @@ def _standing_out(points: np.ndarray) -> list[int]:
 
 def _turns(points: np.ndarray, index: int, depth: float) -> bool:
     """Tell a dip just inside the sweep from a wobble at the low end of a slope."""
-    size = np.abs(points["rho"])
-    if np.ptp(size) < _CLEAR * depth:
-        # Across a wide sweep, so faint a bowl is a dummy load's or the calibration's own.
-        return bool(np.ptp(points["frequency_hz"]) < 0.2 * points["frequency_hz"][index])
-    reach = max(5 * min(index, len(size) - 1 - index), 6)
+    if np.ptp(np.abs(points["rho"])) < _CLEAR * depth:
+        return _is_narrow(points)
+    reach = max(5 * min(index, len(points) - 1 - index), 6)
     near = slice(max(index - reach, 0), index + reach + 1)
-    x = points["frequency_hz"][near] - points["frequency_hz"][index]
-    # Around a resonance, reflected over absorbed power is a parabola.
-    ratio = size[near] ** 2 / np.maximum(1 - size[near] ** 2, 1e-3)
-    if len(x) <= 3:
-        return True
-    fitted = np.abs(np.polynomial.Polynomial.fit(x, ratio, 2)(x))
-    return bool(depth > 5 * np.std(np.sqrt(fitted / (1 + fitted)) - size[near]))
+    return len(points) <= 3 or depth > 5 * _parabola(points[near])[1]
+
+
+def _bowl(points: np.ndarray) -> list[int]:
+    """Return a dip that fills the sweep, and shows only in all its noisy points together."""
+    size = np.abs(points["rho"])
+    if len(points) < 20 or not _is_narrow(points) or size.max() >= 1:
+        return []
+    smooth, scatter = _parabola(points)
+    # From 20 points on, noise alone bends the ends by this much at under 4 sigma.
+    rises = min(smooth[0], smooth[-1]) - smooth.min() > 2.5 * scatter + 1e-6
+    return [int(size.argmin())] if rises and 0 < size.argmin() < len(size) - 1 else []
+
+
+def _is_narrow(points: np.ndarray) -> bool:
+    """Across more than a fifth of the frequency, a faint bowl is the calibration's own."""
+    return bool(np.ptp(points["frequency_hz"]) < 0.2 * points["frequency_hz"].mean())
+
+
+def _parabola(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the |rho| of the nearest resonance, and the scatter about it.
+
+    Around a resonance, reflected over absorbed power is a parabola.
+    """
+    size, frequency = np.abs(points["rho"]), points["frequency_hz"]
+    ratio = size**2 / np.maximum(1 - size**2, 1e-3)
+    fitted = np.abs(np.polynomial.Polynomial.fit(frequency, ratio, 2)(frequency))
+    smooth = np.sqrt(fitted / (1 + fitted))
+    return smooth, float(np.std(smooth - size))

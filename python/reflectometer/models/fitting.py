@@ -97,8 +97,8 @@ def fit_rho(
     error = model(best.x) - points["rho"]
     misfit, steps = (np.sqrt(np.mean(np.abs(each) ** 2)) for each in (error, np.diff(error)))
     misfit = max(misfit, _ROUNDING)
-    dof = max(dof / shared, 2)
-    return Fit(best.x, np.hstack(errors), dof, misfit, steps / np.sqrt(2), best.success)
+    effective = max(dof / shared, 2)
+    return Fit(best.x, np.hstack(errors), effective, misfit, steps / np.sqrt(2), best.success)
 
 
 def _root(cov: np.ndarray) -> np.ndarray:
