@@ -3,6 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from matplotlib.image import imread
 from pytest import approx
 
@@ -10,6 +11,7 @@ from reflectometer import ReflectometerError
 from reflectometer.analysis import report
 from reflectometer.analysis.distance import distance_to_fault
 from reflectometer.analysis.summary import summarise
+from reflectometer.cli.report import report as command
 from reflectometer.core.flags import Flag
 from reflectometer.formats.results import read_points, write_points
 from reflectometer.plotting.report_picture import render
@@ -33,6 +35,46 @@ def test_json_gives_the_distance_to_an_open_end(cli, tmp_path):
         {"distance_m": approx(12.5, abs=0.01), "magnitude": approx(0.8, abs=0.01), "kind": "high"}
     ]
     assert (found["lowest"]["vswr"], found["bandwidth"]) == (approx(9), None)
+
+
+def report_on(*arguments):
+    """Run the command in this process, which is quicker."""
+    done = CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return json.loads(done.stdout) if "--json" in arguments else done.stdout
+
+
+def test_an_antenna_behind_a_measured_feeder_gets_every_answer(tmp_path):
+    wide, points = np.linspace(1e6, 60e6, 60), antenna()
+    points["rho"] = echo(points["frequency_hz"], 0.8 * points["rho"], 12)
+    write_points(feeder := tmp_path / "feeder.s1p", points_of(wide, echo(wide, 0.8, 12)))
+    write_points(path := tmp_path / "antenna.s1p", points)
+    options = "--region", 2, "--target", "14M", "--match", "14.2M", "--cable", "--json"
+    found = report_on(path, "--feeder", feeder, *options)
+    (dip,) = found["dips"]
+    assert (dip["frequency_hz"], dip["vswr"], dip["q"]) == approx((14.2e6, 50 / 36, 25), rel=1e-4)
+    assert found["trim"]["share"] == approx(0.2 / 14, rel=1e-3)
+    assert [band["name"] for band in found["bands"]] == ["20 m"]
+    assert {network["parts"][0]["place"] for network in found["match"]} == {"series"}
+    assert (found["cable"], "not that of one cable" in found["cable_error"]) == (None, True)
+    described = report_on(path, "--feeder-length", "12m", "--vf", 0.66, "--feeder-loss", "0.969dB")
+    assert "36.00 " in described
+    assert report_on(feeder, "--length", 12, "--json")["cable"]["velocity_factor"] == approx(0.66)
+
+
+def test_a_loudspeaker_is_told_its_impedance_and_parameters(tmp_path):
+    frequency = np.geomspace(10, 10e3, 120)
+    s = 2j * np.pi * frequency
+    for name, mass in (("free.s1p", 0.012), ("heavy.s1p", 0.022)):
+        z = 6 + s * 4e-4 + 7**2 / (s * mass + 1.2 + 1 / (s * 1e-3))
+        write_points(tmp_path / name, points_of(frequency, (z - 50) / (z + 50)))
+    text = report_on(tmp_path / "free.s1p")
+    assert "|Z|" in text.splitlines()[1]
+    assert not any(word in text for word in ("VSWR", "velocity", "50 ohm"))
+    options = "--added-mass", "10g", tmp_path / "heavy.s1p", "--diameter", "13cm", "--json"
+    found = report_on(tmp_path / "free.s1p", "--speaker", *options)["speaker"]
+    vas = 1.42e5 * 1e-3 * (np.pi * 0.065**2) ** 2
+    assert [found[key] for key in ("re", "mms", "bl", "vas")] == approx([6, 0.012, 7, vas], rel=0.02)
 
 
 def test_a_failure_names_the_cause_and_leaves_the_old_picture(cli, tmp_path):

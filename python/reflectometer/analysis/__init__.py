@@ -11,7 +11,11 @@ __all__, __getattr__ = lazy_exports(
         "amateur_bands": "bands",
         "band_vswr": "antenna",
         "find_dips": "antenna",
+        "find_matches": "matching",
         "fit_cable": "cable",
+        "fit_speaker": "speaker",
+        "measure_part": "part",
         "remove_feeder": "cable",
+        "self_resonance": "part",
     },
 )

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from reflectometer.analysis.bands import Band, amateur_bands
+from reflectometer.analysis.figures import figure_text, figures_json
 from reflectometer.analysis.minima import Minimum, falls_towards, find_minima
 from reflectometer.analysis.resonance import MatchedBand, matched_bands
 from reflectometer.analysis.selection import in_order, valid_sweep
-from reflectometer.analysis.wording import Rows, estimate_json, hertz, listed, number, with_interval
+from reflectometer.analysis.wording import Rows, hertz, listed, number
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.points import is_valid
 from reflectometer.core.reflection import vswr
@@ -79,19 +80,19 @@ class Dip:
     def q_text(self) -> str:
         if isinstance(self._fit, str):
             return f"unknown: {self._fit}"
-        text, loss = with_interval(self._fit.q), self._fit.feeder_loss_db
+        text, loss = figure_text(self._fit.q), self._fit.feeder_loss_db
         if loss is None:
             return f"{text}, if the feeder has no loss"
         return f"{text}, behind {loss.value:.2f} dB of loss" if loss.low > 0.05 else text
 
     def as_json(self) -> dict[str, Any]:
+        fitted = {key: getattr(self, key) for key in ("q", "resonance_hz", "feeder_loss_db")}
         return {
             "frequency_hz": self.frequency_hz,
             "vswr": self.vswr,
             "bandwidth": self.bandwidth and self.bandwidth.as_json(),
-            **estimate_json("q", self.q),
-            **estimate_json("resonance_hz", self.resonance_hz),
-            **estimate_json("feeder_loss_db", self.feeder_loss_db),
+            **dict.fromkeys(fitted),
+            **figures_json(**fitted),
         }
 
 

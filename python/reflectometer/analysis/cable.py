@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.analysis.figures import figure_text, figures_json
 from reflectometer.analysis.selection import valid_sweep
-from reflectometer.analysis.wording import Rows, estimate_json, hertz, listed, with_interval
+from reflectometer.analysis.wording import Rows, hertz, listed
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.reference import round_trip
 from reflectometer.core.result import Result
@@ -31,28 +32,25 @@ class Cable:
     _parameters: np.ndarray = field(repr=False, compare=False)
 
     def lines(self) -> Rows:
-        delay = with_interval(_scaled(self.delay_s, 1e9), "ns", 4)
+        delay = figure_text(self.delay_s, "s")
         rows = [("Cable delay", delay + (f", to the {self.end} at its end" if self.end else ""))]
         if self.length_m:
-            rows.append(("Cable length", with_interval(self.length_m, "m", 4)))
+            rows.append(("Cable length", figure_text(self.length_m, "m")))
         elif self.velocity_factor:
-            rows.append(("Velocity factor", with_interval(self.velocity_factor, digits=4)))
+            rows.append(("Velocity factor", figure_text(self.velocity_factor)))
         else:
             metres = self.delay_s.value * SPEED_OF_LIGHT
             rows.append(("Cable length", f"{metres:.4g} m times its velocity factor"))
         if self.impedance:
-            rows.append(("Cable impedance", with_interval(self.impedance, "ohm")))
-        losses = [f"{with_interval(db, 'dB')} at {hertz(hz, 4)}" for hz, db in self.loss_db.items()]
-        return rows + listed("Cable loss", losses)
+            rows.append(("Cable impedance", figure_text(self.impedance, "ohm")))
+        losses = [f"{figure_text(db)} at {hertz(hz, 4)}" for hz, db in self.loss_db.items()]
+        return rows + listed("Cable loss in dB", losses)
 
     def as_json(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"end": self.end}
-        for key in ("delay_s", "length_m", "velocity_factor", "impedance"):
-            found |= estimate_json(key, getattr(self, key))
-        found["loss"] = [
-            {"frequency_hz": hz, **estimate_json("loss_db", db)} for hz, db in self.loss_db.items()
-        ]
-        return found
+        keys = ("delay_s", "length_m", "velocity_factor", "impedance")
+        fitted = {key: getattr(self, key) for key in keys}
+        loss = [{"frequency_hz": hz, **figures_json(loss_db=db)} for hz, db in self.loss_db.items()]
+        return {**dict.fromkeys(fitted), **figures_json(**fitted), "end": self.end, "loss": loss}
 
 
 def fit_cable(
@@ -67,7 +65,9 @@ def fit_cable(
     _check(velocity_factor, length_m)
     good = valid_sweep(result.points[result.frequency_hz >= 0], _FEWEST_POINTS)
     model, fit = fit_line(good)
-    delay, factor = fit.estimate(model.delay), None
+    length = factor = None
+    if velocity_factor:
+        length = fit.estimate(lambda p: velocity_factor * SPEED_OF_LIGHT * model.delay(p))
     if length_m:
         factor = fit.estimate(lambda p: length_m / (SPEED_OF_LIGHT * model.delay(p)))
         if factor.low > 1.02:  # An air line's length is rarely known better.
@@ -80,8 +80,8 @@ def fit_cable(
         return fit.estimate(lambda parameters: model.loss_db(parameters, hz))
 
     return Cable(
-        delay,
-        _scaled(delay, velocity_factor * SPEED_OF_LIGHT) if velocity_factor else None,
+        fit.estimate(model.delay),
+        length,
         factor,
         fit.estimate(model.impedance) if len(fit.parameters) > 6 else None,
         model.end(fit.parameters),
@@ -136,7 +136,3 @@ def _check(velocity_factor: float | None, length_m: float | None) -> None:
         raise ReflectometerError("a velocity factor lies between 0 and 1, such as 0.66")
     if length_m is not None and not 0 < length_m < np.inf:
         raise ReflectometerError(f"a cable's length must be above 0 m, not {length_m:g}")
-
-
-def _scaled(figure: Estimate, factor: float) -> Estimate:
-    return Estimate(*(part * factor for part in figure))

@@ -7,9 +7,10 @@ import numpy as np
 
 from reflectometer.analysis import wording
 from reflectometer.analysis.distance import Fault, Profile
+from reflectometer.analysis.figures import figures_json
 from reflectometer.analysis.resonance import Resonance
 from reflectometer.analysis.summary import Summary
-from reflectometer.analysis.wording import Rows, counted, estimate_json, hertz, listed, number
+from reflectometer.analysis.wording import Rows, counted, hertz, listed, number
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
 
@@ -37,19 +38,42 @@ def match_rows(summary: Summary) -> Rows:
     return rows
 
 
+def audio_rows(summary: Summary) -> Rows:
+    """Return the headline figures at audio: the extremes of |Z|, or a log's last reading."""
+    good = summary.good
+    z = impedance(good["rho"], good["z0"])
+    places = {"Impedance": -1}
+    if summary.swept and len(good) > 1:
+        size = np.nan_to_num(np.abs(z), nan=np.inf)
+        places = {"Lowest |Z|": int(size.argmin()), "Highest |Z|": int(size.argmax())}
+    rows = []
+    for heading, index in places.items():
+        polar = f"{number(abs(z[index]))} ohm, phase {np.angle(z[index], deg=True):.1f} deg"
+        text = polar if np.isfinite(z[index]) else "infinite"
+        rows.append((heading, f"{text}, at {hertz(good['frequency_hz'][index], 5)}"))
+    return rows
+
+
 def all_rows(summary: Summary) -> Rows:
+    if summary.audio:
+        found = _resonance_rows(summary) if summary.swept and len(summary.good) > 1 else []
+        return [("Points", _extent(summary)), *audio_rows(summary), *found]
     lowest, *others = match_rows(summary)
     point = summary.best_point
     loss = f"{wording.return_loss_text(point)} (rho {wording.rho_text(point)})"
     rows = [("Points", _extent(summary)), lowest, ("Return loss", loss), *others]
     if summary.swept and len(summary.good) > 1:
-        if len(summary.dips) > (summary.main_dip is not None):
-            rows += summary.dips.lines()
+        rows += dip_rows(summary)
         held = [dip.bandwidth for dip in summary.dips]
         bands = [band for band in summary.other_bands if band not in held]
         texts = [summary.dips.band_text(band) for band in bands[:LISTED]]
         rows += listed("Other bands", texts, len(bands)) + _resonance_rows(summary)
     return rows
+
+
+def dip_rows(summary: Summary) -> Rows:
+    """Return the dips, unless the headline figures have said it all."""
+    return summary.dips.lines() if len(summary.dips) > (summary.main_dip is not None) else []
 
 
 def caution_rows(summary: Summary) -> Rows:
@@ -90,7 +114,7 @@ def _extent(summary: Summary) -> str:
     frequency, text = summary.points["frequency_hz"], str(len(summary.points))
     if summary.swept and len(frequency) > 1:
         text += f" from {hertz(frequency[0])} to {hertz(frequency[-1])}"
-    return f"{text}, against {summary.best_point['z0']:g} ohm"
+    return text if summary.audio else f"{text}, against {summary.best_point['z0']:g} ohm"
 
 
 def _resonance_rows(summary: Summary) -> Rows:
@@ -158,7 +182,8 @@ def as_json(summary: Summary, profile: Profile | None, **jobs: object) -> dict[s
         "vswr_limit": summary.vswr_limit,
         "bandwidth": summary.band and summary.band.as_json(),
         "other_bands": [band.as_json() for band in summary.other_bands],
-        **estimate_json("q", summary.main_dip.q if summary.main_dip else None),
+        "q": None,
+        **figures_json(q=summary.main_dip.q if summary.main_dip else None),
         "dips": summary.dips.as_json(),
         "resonances": [
             {

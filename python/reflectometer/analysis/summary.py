@@ -7,6 +7,7 @@ import numpy as np
 from reflectometer.analysis.antenna import VSWR_LIMIT, Dip, Dips, dips_of
 from reflectometer.analysis.resonance import MatchedBand, Resonance, matched_bands, resonances
 from reflectometer.analysis.selection import best_index, in_order, is_sweep
+from reflectometer.analysis.speaker import is_audio
 from reflectometer.analysis.wording import flag_counts
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.points import is_valid
@@ -23,6 +24,11 @@ class Summary:
     other_bands: list[MatchedBand]
     resonances: list[Resonance]
     dips: Dips
+
+    @property
+    def audio(self) -> bool:
+        """A sound card's frequencies, at which |Z| and phase say more than VSWR."""
+        return is_audio(self.points["frequency_hz"])
 
     @property
     def main_dip(self) -> Dip | None:
@@ -43,7 +49,7 @@ class Summary:
         return [
             found
             for found in self.resonances
-            if not self.dips or any(dip.holds(found.index) for dip in self.dips)
+            if self.audio or not self.dips or any(dip.holds(found.index) for dip in self.dips)
         ]
 
     @property

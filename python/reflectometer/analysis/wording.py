@@ -10,7 +10,6 @@ from reflectometer.core.flags import EXPLANATIONS, Flag
 from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
-from reflectometer.models.fitting import Estimate
 
 Rows = list[tuple[str, str]]  # a heading, which may be empty, and its text
 UNKNOWN = "-"
@@ -113,15 +112,3 @@ def listed(heading: str, lines: list[str], total: int = 0) -> Rows:
     """Return rows under one heading, and how many more of `total` there are."""
     more = [f"and {total - len(lines)} more"] if total > len(lines) else []
     return [("" if row else heading, line) for row, line in enumerate(lines + more)]
-
-
-def with_interval(figure: Estimate, unit: str = "", digits: int = 3) -> str:
-    """Return such as `12.5 m (95%: 12.4 to 12.6)`, with up to two more digits to part the ends."""
-    more = range(digits, digits + 3)
-    digits = next((n for n in more if number(figure.low, n) != number(figure.high, n)), digits)
-    value, low, high = (number(part, digits) for part in figure)
-    return f"{value} {unit}".rstrip() + f" (95%: {low} to {high})"
-
-
-def estimate_json(key: str, figure: Estimate | None) -> dict[str, object]:
-    return {key: figure and figure.value, f"{key}_interval": figure and [figure.low, figure.high]}

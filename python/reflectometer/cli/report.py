@@ -1,33 +1,105 @@
 """`reflectometer report`."""
 
 import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import click
 
+from reflectometer import analysis
 from reflectometer.analysis.distance import Profile, distance_to_fault
 from reflectometer.analysis.report import all_rows, as_json, caution_rows, fault_rows
 from reflectometer.analysis.summary import VSWR_LIMIT, Summary, summarise
 from reflectometer.analysis.wording import Rows
-from reflectometer.cli.parameters import Count, Quantity
-from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.cli.parameters import Count, Quantity, bundle
+from reflectometer.core.errors import ReflectometerError, located, warn
+from reflectometer.core.result import Result
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.formats.results import read_result
 
 _PATH = click.Path(path_type=Path)
+_HERTZ, _METRES = Quantity("Hz", positive=True), Quantity("m", positive=True)
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What was asked beyond the summary."""
+
+    region: int | None
+    target: float | None
+    match: float | None
+    velocity_factor: float | None
+    cable: bool
+    length: float | None
+    feeder: Path | None
+    feeder_length: float | None
+    feeder_loss: float | None
+    speaker: bool
+    added_mass: tuple[float, Path] | None
+    diameter: float | None
+    part: bool
+
+    def __post_init__(self) -> None:
+        for wrong, cure in (
+            (self.feeder and self.feeder_length, "give --feeder or --feeder-length, not both"),
+            (self.feeder_loss and not self.feeder_length, "--feeder-loss needs --feeder-length"),
+            (self.feeder_length and not self.velocity_factor, "--feeder-length needs --vf"),
+            (self.length and self.velocity_factor, "give --length or --velocity-factor, not both"),
+            (self.diameter and not self.added_mass, "--diameter needs --added-mass"),
+        ):
+            if wrong:
+                raise click.UsageError(cure)
+
+
+_questions = bundle(
+    "asked",
+    Questions,
+    click.option(
+        "--region",
+        type=Count(1, 3),
+        metavar="1|2|3",
+        help="Give the worst VSWR in each amateur band of this ITU region: 1 Europe and Africa, "
+        "2 the Americas, 3 southern Asia and Oceania.",
+    ),
+    click.option("--target", type=_HERTZ, help="Say how to trim an antenna for this frequency."),
+    click.option("--match", type=_HERTZ, help="Design the L networks that match at this frequency."),
+    click.option(
+        "--velocity-factor",
+        "--vf",
+        type=click.FloatRange(0, 1, min_open=True),
+        metavar="FRACTION",
+        help="Give the distance to faults on a cable with this velocity factor (RG-58: 0.66).",
+    ),
+    click.option("--cable", is_flag=True, help="Give an open or shorted cable's length and loss."),
+    click.option(
+        "--length", type=_METRES, metavar="LENGTH", help="The cable's, to find its velocity factor."
+    ),
+    click.option("--feeder", type=_PATH, help="Take out the feeder, swept open-ended in this file."),
+    click.option(
+        "--feeder-length", type=_METRES, metavar="LENGTH", help="Take out so long a feeder, by --vf."
+    ),
+    click.option("--feeder-loss", type=Quantity("dB"), help="Its loss one way, in mid-sweep."),
+    click.option("--speaker", is_flag=True, help="Give a loudspeaker's Thiele-Small parameters."),
+    click.option(
+        "--added-mass",
+        type=(Quantity("g", positive=True), _PATH),
+        metavar="MASS FILE",
+        help="Grams on the cone, such as 10g, and the sweep with them: adds Mms, Cms and Bl.",
+    ),
+    click.option(
+        "--diameter", type=_METRES, metavar="LENGTH", help="The cone's, such as 130mm: adds Vas."
+    ),
+    click.option("--part", is_flag=True, help="Give R, L or C, Q or D, and the self-resonance."),
+)
 
 
 @click.command()
 @click.argument("file", type=_PATH)
 @click.option("--plot", type=_PATH, metavar="PICTURE", help="Also draw a .png, .svg or .pdf.")
 @click.option("--json", "as_object", is_flag=True, help="Print one JSON object, for programs.")
-@click.option(
-    "--velocity-factor",
-    "--vf",
-    type=click.FloatRange(0, 1, min_open=True),
-    metavar="FRACTION",
-    help="Give the distance to faults on a cable with this velocity factor (RG-58: 0.66).",
-)
+@_questions
 @click.option(
     "--vswr-limit",
     type=Quantity(),
@@ -36,14 +108,9 @@ _PATH = click.Path(path_type=Path)
 )
 @click.option("--port", type=Count(1, 999), default=1, help="Of a file with several.  [default: 1]")
 def report(
-    file: Path,
-    plot: Path | None,
-    as_object: bool,
-    velocity_factor: float | None,
-    vswr_limit: float,
-    port: int,
+    file: Path, plot: Path | None, as_object: bool, asked: Questions, vswr_limit: float, port: int
 ) -> None:
-    """Print the lowest VSWR, bandwidth, Q and resonances of a stored sweep.
+    """Say what a stored sweep shows of an antenna, cable, loudspeaker or part.
 
     FILE is Touchstone, or CSV or JSON lines as `sweep` and `measure` write them.
     """
@@ -55,32 +122,87 @@ def report(
         kind = picture_kind(plot)
         check_writable(plot)
     result = read_result(file, port=port)
-    try:
+    with located(f"cannot report on {file}: "):
+        result = _without_feeder(result, asked)
         summary = summarise(result.points, vswr_limit=vswr_limit)
-    except ReflectometerError as error:
-        raise ReflectometerError(f"cannot report on {file}: {error}") from None
-    profile, distance_rows = _faults(summary, velocity_factor)
+    answers, keys = _answers(result, asked)
+    profile = _profile(summary, asked)
     if plot:
-        write_atomically(plot, render(summary, profile, file.name, kind))
+        bands = analysis.amateur_bands(asked.region) if asked.region else []
+        write_atomically(plot, render(summary, profile, file.name, kind, answers, bands))
     if as_object:
-        click.echo(json.dumps(as_json(summary, profile), allow_nan=False))
+        click.echo(json.dumps(as_json(summary, profile, **keys), allow_nan=False))
         return
-    raw = [("Calibration", "none from measured standards was applied")] * (
-        result.corrected is False
-    )
-    for heading, text in all_rows(summary) + distance_rows + caution_rows(summary) + raw:
+    rows = all_rows(summary) + answers + (fault_rows(profile) if profile else [])
+    rows += caution_rows(summary)
+    if asked.feeder or asked.feeder_length:
+        rows.append(("Feeder", "taken out: the figures are those at its far end"))
+    if result.corrected is False:
+        rows.append(("Calibration", "none from measured standards was applied"))
+    if summary.swept and not any(vars(asked).values()):
+        radio = "--region or --target (antenna), --match, --cable or --velocity-factor, --part"
+        rows.append(("For more, add", "--speaker or --part" if summary.audio else radio))
+    for heading, text in rows:
         click.echo(f"{heading:<18} {text}")
 
 
-def _faults(summary: Summary, velocity_factor: float | None) -> tuple[Profile | None, Rows]:
-    if velocity_factor is None:
-        hint = [("Distance to fault", "add the cable's --velocity-factor, such as 0.66")]
-        return None, hint if summary.swept else []
-    try:
-        profile = distance_to_fault(
-            summary.good if summary.swept else summary.good[:1], velocity_factor
+def _without_feeder(result: Result, asked: Questions) -> Result:
+    if asked.feeder:
+        alone = read_result(asked.feeder)
+        with located(f"{asked.feeder}: "):
+            return analysis.remove_feeder(result, analysis.fit_cable(alone))
+    if asked.feeder_length:
+        return analysis.remove_feeder(
+            result,
+            length_m=asked.feeder_length,
+            velocity_factor=asked.velocity_factor,
+            loss_db=asked.feeder_loss or 0.0,
         )
+    return result
+
+
+def _jobs(result: Result, asked: Questions) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Yield the JSON key of each question, and the call that answers it."""
+    if asked.region:
+        yield "bands", lambda: analysis.band_vswr(result, asked.region)
+    if asked.target:
+        yield "trim", lambda: analysis.find_dips(result).trim(asked.target)
+    if asked.match:
+        yield "match", lambda: analysis.find_matches(result, asked.match)
+    if asked.cable or asked.length:
+        yield "cable", lambda: analysis.fit_cable(result, asked.velocity_factor, asked.length)
+    if asked.added_mass:
+        loaded, mass_kg = read_result(asked.added_mass[1]), asked.added_mass[0] / 1000
+        yield "speaker", lambda: analysis.fit_speaker(result, loaded, mass_kg, asked.diameter)
+    elif asked.speaker:
+        yield "speaker", lambda: analysis.fit_speaker(result)
+    if asked.part:
+        yield "part", lambda: analysis.measure_part(result)
+        yield "self_resonance", lambda: analysis.self_resonance(result)
+
+
+def _answers(result: Result, asked: Questions) -> tuple[Rows, dict[str, Any]]:
+    """A question without an answer gets its reason, and leaves the others standing."""
+    rows: Rows = []
+    keys: dict[str, Any] = {}
+    for key, job in _jobs(result, asked):
+        try:
+            answer = job()
+        except ReflectometerError as error:
+            rows.append((key.replace("_", "-").capitalize(), f"no figure: {error}"))
+            keys |= {key: None, f"{key}_error": str(error)}
+        else:
+            rows += answer.lines()
+            keys[key] = answer.as_json()
+    return rows, keys
+
+
+def _profile(summary: Summary, asked: Questions) -> Profile | None:
+    if asked.velocity_factor is None or asked.feeder_length:
+        return None
+    try:
+        points = summary.good if summary.swept else summary.good[:1]
+        return distance_to_fault(points, asked.velocity_factor)
     except ReflectometerError as error:
         warn(f"no distance to fault: {error}")
-        return None, []
-    return profile, fault_rows(profile)
+        return None

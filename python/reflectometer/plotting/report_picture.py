@@ -1,15 +1,17 @@
 """A report as a picture: Smith chart, figures, VSWR, impedance and distance to fault."""
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reflectometer.analysis import report
+from reflectometer.analysis.bands import Band
 from reflectometer.analysis.distance import Profile
 from reflectometer.analysis.summary import Summary
-from reflectometer.analysis.wording import flag_counts, typeset
+from reflectometer.analysis.wording import Rows, flag_counts, typeset
 from reflectometer.core.points import is_valid
 from reflectometer.core.reflection import rho_magnitude
 from reflectometer.plotting import colours, smith
@@ -19,20 +21,44 @@ from reflectometer.plotting.traces import TRACES, Trace, thinned
 
 _MOST_POINTS = 6000
 _MOST_MARKS = 50
+_MOST_LINES, _LINE = 20, 0.026  # under the Smith chart; the height of one, as a share of the picture
 _BARE_LEGEND = {"frameon": False, "borderpad": 0, "borderaxespad": 0.3}
 
 
-def render(summary: Summary, profile: Profile | None, title: str, kind: str) -> bytes:
-    return draw_picture(lambda figure: _draw(figure, summary, profile), title, kind)
+def render(
+    summary: Summary,
+    profile: Profile | None,
+    title: str,
+    kind: str,
+    answers: Sequence[tuple[str, str]] = (),
+    bands: Sequence[Band] = (),
+) -> bytes:
+    """Return the picture. `answers` are more rows of text, and `bands` are shaded."""
+    return draw_picture(lambda figure: _draw(figure, summary, profile, answers, bands), title, kind)
 
 
-def _draw(figure: Figure, summary: Summary, profile: Profile | None) -> None:
-    _draw_smith(figure.add_axes((0.02, 0.22, 0.405, 0.72)), summary)
-    _write_figures(figure, summary)
+def _draw(
+    figure: Figure,
+    summary: Summary,
+    profile: Profile | None,
+    answers: Sequence[tuple[str, str]],
+    bands: Sequence[Band],
+) -> None:
     rows, gap = (3, 0.42) if profile else (2, 0.28)
     grid = figure.add_gridspec(rows, left=0.505, right=0.98, bottom=0.075, top=0.93, hspace=gap)
-    _draw_vswr(figure.add_subplot(grid[0]), summary)
-    _draw_impedance(figure.add_subplot(grid[1]), summary)
+    upper, lower = figure.add_subplot(grid[0]), figure.add_subplot(grid[1])
+    reasons = "\n".join(flag_counts(summary.points)[:3])
+    figure.text(0.505, 0.937, reasons, color=colours.FLAGGED, size=8, va="bottom")
+    if summary.audio:
+        _write_figures(figure, [*report.audio_rows(summary), *answers], top=0.9)
+        _draw_trace(upper, summary, TRACES["magnitude"])
+        _draw_trace(lower, summary, TRACES["impedance_phase"])
+    else:
+        dips = [row for row in report.dip_rows(summary) if row[0].startswith("Dip")]
+        top = _write_figures(figure, [*report.match_rows(summary), *answers, *dips])
+        _draw_smith(figure.add_axes((0.02, top + 0.02, 0.405, 0.92 - top)), summary)
+        _draw_vswr(upper, summary, bands)
+        _draw_impedance(lower, summary)
     if profile:
         _draw_profile(figure.add_subplot(grid[2]), profile)
     figure.align_ylabels()
@@ -65,15 +91,21 @@ def _draw_smith(axes: Axes, summary: Summary) -> None:
     axes.set_axis_off()
 
 
-def _write_figures(figure: Figure, summary: Summary) -> None:
-    reasons = "\n".join(flag_counts(summary.points)[:3])
-    figure.text(0.505, 0.937, reasons, color=colours.FLAGGED, size=8, va="bottom")
-    height = 0.185
-    for heading, text in report.match_rows(summary):
-        lines = textwrap.wrap(typeset(text), 50)
-        figure.text(0.02, height, heading, color=colours.FAINT, va="top")
-        figure.text(0.12, height, "\n".join(lines), va="top")
-        height -= 0.01 + 0.024 * len(lines)
+def _write_figures(figure: Figure, rows: Rows, top: float | None = None) -> float:
+    """Write down from `top`, or else at the foot of the picture. Return where the text starts."""
+    lines = [
+        ("" if number else heading, line)
+        for heading, text in rows
+        for number, line in enumerate(textwrap.wrap(typeset(text), 58))
+    ]
+    room = _MOST_LINES if top is None else int(top / _LINE)
+    if len(lines) > room:
+        lines = [*lines[: room - 1], ("", "(The text report has the rest.)")]
+    top = top or 0.03 + _LINE * len(lines)
+    for row, (heading, line) in enumerate(lines):
+        figure.text(0.02, top - _LINE * row, heading, color=colours.FAINT, va="top", size=9)
+        figure.text(0.12, top - _LINE * row, line, va="top", size=9)
+    return top
 
 
 def _draw_trace(axes: Axes, summary: Summary, trace: Trace) -> None:
@@ -99,12 +131,19 @@ def _draw_trace(axes: Axes, summary: Summary, trace: Trace) -> None:
             axis.set_ticks(*zip(*ticks, strict=True))
 
 
-def _draw_vswr(axes: Axes, summary: Summary) -> None:
+def _draw_vswr(axes: Axes, summary: Summary, bands: Sequence[Band]) -> None:
     _draw_trace(axes, summary, TRACES["vswr"])
     axes.axhline(rho_magnitude(summary.vswr_limit), color=colours.LIMIT, lw=1, ls="--")
-    if place := abscissa(summary.points).place:
-        best = summary.best_point
-        axes.plot(place(best["frequency_hz"]), abs(best["rho"]), "o", color=colours.LIMIT)
+    if not (place := abscissa(summary.points).place):
+        return
+    marked = summary.good[[summary.best, *(dip.index for dip in summary.dips)][:_MOST_MARKS]]
+    axes.plot(place(marked["frequency_hz"]), abs(marked["rho"]), "o", color=colours.LIMIT)
+    view = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top", "size": 8}
+    for band in bands:
+        low, high = np.clip(place(np.array([band.low_hz, band.high_hz])), *axes.get_xlim())
+        if low < high:
+            axes.axvspan(low, high, color=colours.AMATEUR_BAND, alpha=colours.BAND_OPACITY, zorder=0)
+            axes.text((low + high) / 2, 0.99, band.name, color=colours.FAINT, rotation=90, **view)
 
 
 def _draw_impedance(axes: Axes, summary: Summary) -> None:
@@ -129,6 +168,8 @@ def _draw_profile(axes: Axes, profile: Profile) -> None:
         axes.annotate(
             report.metres(top[0], profile), top, (4, 4), textcoords="offset points", size=9
         )
+    if profile.beyond_range:
+        axes.text(0.01, 0.95, report.beyond_text(profile), transform=axes.transAxes, va="top")
     scope = report.scope_text(profile)
     axes.set(xlabel=f"Distance (m) at {scope}", ylabel="Reflection, |rho|", xlim=(0, end))
     axes.set_ylim(0, 1.25 * max(profile.magnitude.max(), 1e-3))
