@@ -108,10 +108,18 @@ def _impedance_magnitude(points: np.ndarray) -> list[Curve]:
     return [Curve("|Z|", np.abs(z), *magnitude_interval(z, cov))]
 
 
-def _phase(points: np.ndarray) -> list[Curve]:
-    _, sigma = polar_sigmas(points["rho"], points["rho_cov_total"])
+def _rho_phase(points: np.ndarray) -> list[Curve]:
+    return _phase(points["rho"], points["rho_cov_total"])
+
+
+def _impedance_phase(points: np.ndarray) -> list[Curve]:
+    return _phase(*_impedance_and_cov(points))
+
+
+def _phase(value: np.ndarray, cov: np.ndarray) -> list[Curve]:
+    _, sigma = polar_sigmas(value, cov)
     half_turn = 180 / SIGMAS_95
-    degrees = np.angle(points["rho"], deg=True)
+    degrees = np.angle(value, deg=True)
     return [_gaussian("Phase", degrees, np.minimum(np.degrees(sigma), half_turn))]
 
 
@@ -124,5 +132,8 @@ TRACES = {
     "magnitude": Trace(
         "|Z|", f"|Z| ({_OHM})", _impedance_magnitude, anchor=0.0, clip=_without_poles
     ),
-    "phase": Trace("Phase of rho", "Phase of rho (\N{DEGREE SIGN})", _phase),
+    "phase": Trace("Phase of rho", "Phase of rho (\N{DEGREE SIGN})", _rho_phase),
+    "impedance_phase": Trace(
+        "Phase of Z", "Phase of Z (\N{DEGREE SIGN})", _impedance_phase, anchor=0.0
+    ),
 }
