@@ -74,7 +74,9 @@ def test_a_loudspeaker_is_told_its_impedance_and_parameters(tmp_path):
     options = "--added-mass", "10g", tmp_path / "heavy.s1p", "--diameter", "13cm", "--json"
     found = report_on(tmp_path / "free.s1p", "--speaker", *options)["speaker"]
     vas = 1.42e5 * 1e-3 * (np.pi * 0.065**2) ** 2
-    assert [found[key] for key in ("re", "mms", "bl", "vas")] == approx([6, 0.012, 7, vas], rel=0.02)
+    assert [found[key] for key in ("re", "mms", "bl", "vas")] == approx(
+        [6, 0.012, 7, vas], rel=0.02
+    )
 
 
 def test_a_failure_names_the_cause_and_leaves_the_old_picture(cli, tmp_path):

@@ -64,7 +64,9 @@ _questions = bundle(
         "2 the Americas, 3 southern Asia and Oceania.",
     ),
     click.option("--target", type=_HERTZ, help="Say how to trim an antenna for this frequency."),
-    click.option("--match", type=_HERTZ, help="Design the L networks that match at this frequency."),
+    click.option(
+        "--match", type=_HERTZ, help="Design the L networks that match at this frequency."
+    ),
     click.option(
         "--velocity-factor",
         "--vf",
@@ -76,9 +78,14 @@ _questions = bundle(
     click.option(
         "--length", type=_METRES, metavar="LENGTH", help="The cable's, to find its velocity factor."
     ),
-    click.option("--feeder", type=_PATH, help="Take out the feeder, swept open-ended in this file."),
     click.option(
-        "--feeder-length", type=_METRES, metavar="LENGTH", help="Take out so long a feeder, by --vf."
+        "--feeder", type=_PATH, help="Take out the feeder, swept open-ended in this file."
+    ),
+    click.option(
+        "--feeder-length",
+        type=_METRES,
+        metavar="LENGTH",
+        help="Take out so long a feeder, by --vf.",
     ),
     click.option("--feeder-loss", type=Quantity("dB"), help="Its loss one way, in mid-sweep."),
     click.option("--speaker", is_flag=True, help="Give a loudspeaker's Thiele-Small parameters."),
@@ -191,6 +198,11 @@ def _answers(result: Result, asked: Questions) -> tuple[Rows, dict[str, Any]]:
         except ReflectometerError as error:
             rows.append((key.replace("_", "-").capitalize(), f"no figure: {error}"))
             keys |= {key: None, f"{key}_error": str(error)}
+            continue
+        if isinstance(answer, list):  # of matching networks
+            for number, network in enumerate(answer, 1):
+                rows += [(f"Network {number}", f"of {len(answer)}"), *network.lines()]
+            keys[key] = [network.as_json() for network in answer]
         else:
             rows += answer.lines()
             keys[key] = answer.as_json()

@@ -21,7 +21,10 @@ from reflectometer.plotting.traces import TRACES, Trace, thinned
 
 _MOST_POINTS = 6000
 _MOST_MARKS = 50
-_MOST_LINES, _LINE = 20, 0.026  # under the Smith chart; the height of one, as a share of the picture
+_MOST_LINES, _LINE = (
+    20,
+    0.026,
+)  # under the Smith chart; the height of one, as a share of the picture
 _BARE_LEGEND = {"frameon": False, "borderpad": 0, "borderaxespad": 0.3}
 
 
@@ -142,7 +145,9 @@ def _draw_vswr(axes: Axes, summary: Summary, bands: Sequence[Band]) -> None:
     for band in bands:
         low, high = np.clip(place(np.array([band.low_hz, band.high_hz])), *axes.get_xlim())
         if low < high:
-            axes.axvspan(low, high, color=colours.AMATEUR_BAND, alpha=colours.BAND_OPACITY, zorder=0)
+            axes.axvspan(
+                low, high, color=colours.AMATEUR_BAND, alpha=colours.BAND_OPACITY, zorder=0
+            )
             axes.text((low + high) / 2, 0.99, band.name, color=colours.FAINT, rotation=90, **view)
 
 
