@@ -88,7 +88,7 @@ class SelfResonance:
         return [
             (
                 "Self-resonance",
-                f"{figure_text(self.frequency_hz, 'Hz')}, as of these in {self.kind}",
+                f"{figure_text(self.frequency_hz, 'Hz')}, like these in {self.kind}:",
             ),
             ("", f"R {figure_text(self.resistance, 'ohm')}"),
             ("", f"L {figure_text(self.inductance, 'H')}"),

@@ -27,9 +27,13 @@ from reflectometer.formats.touchstone import ESCAPED_NAME, FLAGS, NAME, STATE
 from reflectometer.formats.touchstone_writer import heading, rows_to_write
 
 _Z0 = "Reflectometer z0:"
-_COMMENT = re.compile(r"[*#!]|//")
+_COMMENT = re.compile(
+    r"\*|//|(?<![A-Z])(?<!/0)!|#(?!N/A|[A-Z/0]+[!?])"
+)  # not a spreadsheet's #REF!
+_ROW_END = re.compile(r"[\s,;][-+]?\d[\d.]*[\s,;]+[-+]?\d[\d.]*$")  # no title ends so
 _OTHER_UNITS = re.compile(
-    r"freq\w*\W*([km]hz|hz\W+(spl|re|real)\b)|phase\W*rad", flags=re.IGNORECASE
+    r"freq\w*\W*([km]hz|hz\W+(spl|re|real)\b)|phase\W*rad|^\W*(phase|z|mag)\w*\W.*freq",
+    flags=re.IGNORECASE,
 )
 
 
@@ -42,7 +46,8 @@ def read_zma(path: PathLike) -> Result:
         for line in lines:
             content, *comment = _COMMENT.split(line, maxsplit=1)
             words = _words(content)
-            if 2 * sum(map(is_number, words)) > len(words) or (rows and words):
+            numeric = 2 * sum(map(is_number, words)) > len(words)
+            if numeric or (rows and words) or _ROW_END.search(" ".join(words)[-100:]):
                 check_point_count(len(rows) + 1)
                 flags = flag_bits(notes.pop(FLAGS, "").split())
                 rows.append((*_parse_row(words, marks), flags))
