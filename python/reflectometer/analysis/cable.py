@@ -25,7 +25,7 @@ class Cable:
     delay_s: Estimate
     length_m: Estimate | None  # if the velocity factor was given
     velocity_factor: Estimate | None  # if the length was given
-    impedance: Estimate | None  # if the cable is half a wave longer at one end of the sweep
+    impedance: Estimate | None  # if the phase turns far enough to show it
     end: str | None  # "open" or "short", if the sweep shows it
     loss_db: dict[float, Estimate]  # by frequency: at the sweep's start, middle and end
     _model: CableModel = field(repr=False)

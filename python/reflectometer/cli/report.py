@@ -13,14 +13,33 @@ from reflectometer.analysis.distance import Profile, distance_to_fault
 from reflectometer.analysis.report import all_rows, as_json, caution_rows, fault_rows
 from reflectometer.analysis.summary import VSWR_LIMIT, Summary, summarise
 from reflectometer.analysis.wording import Rows
-from reflectometer.cli.parameters import Count, Quantity, bundle
+from reflectometer.cli.parameters import Context, Count, Parameter, Quantity, bundle
 from reflectometer.core.errors import ReflectometerError, located, warn
 from reflectometer.core.result import Result
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.formats.results import read_result
 
 _PATH = click.Path(path_type=Path)
-_HERTZ, _METRES = Quantity("Hz", positive=True), Quantity("m", positive=True)
+
+
+class _Measure(Quantity):
+    """A length or mass in SI units, which may be typed in an everyday one such as cm or g."""
+
+    def __init__(self, unit: str, everyday: dict[str, float]) -> None:
+        super().__init__(unit, positive=True)
+        self.everyday = everyday
+
+    def convert(self, value: object, param: Parameter, ctx: Context) -> float | None:
+        text = str(value).strip()
+        unit = text.lstrip("0123456789.,e+- ")
+        if unit not in self.everyday:
+            return super().convert(text, param, ctx)
+        return self.everyday[unit] * (super().convert(text.removesuffix(unit), param, ctx) or 0)
+
+
+_HERTZ = Quantity("Hz", positive=True)
+_METRES = _Measure("m", {"cm": 0.01, "in": 0.0254, "ft": 0.3048})
+_KILOGRAMS = _Measure("kg", {"g": 1e-3, "mg": 1e-6})
 
 
 @dataclass(frozen=True)
@@ -91,9 +110,9 @@ _questions = bundle(
     click.option("--speaker", is_flag=True, help="Give a loudspeaker's Thiele-Small parameters."),
     click.option(
         "--added-mass",
-        type=(Quantity("g", positive=True), _PATH),
+        type=(_KILOGRAMS, _PATH),
         metavar="MASS FILE",
-        help="Grams on the cone, such as 10g, and the sweep with them: adds Mms, Cms and Bl.",
+        help="A mass on the cone, such as 10g, and the sweep with it: adds Mms, Cms and Bl.",
     ),
     click.option(
         "--diameter", type=_METRES, metavar="LENGTH", help="The cone's, such as 130mm: adds Vas."
@@ -179,7 +198,7 @@ def _jobs(result: Result, asked: Questions) -> Iterator[tuple[str, Callable[[], 
     if asked.cable or asked.length:
         yield "cable", lambda: analysis.fit_cable(result, asked.velocity_factor, asked.length)
     if asked.added_mass:
-        loaded, mass_kg = read_result(asked.added_mass[1]), asked.added_mass[0] / 1000
+        loaded, mass_kg = read_result(asked.added_mass[1]), asked.added_mass[0]
         yield "speaker", lambda: analysis.fit_speaker(result, loaded, mass_kg, asked.diameter)
     elif asked.speaker:
         yield "speaker", lambda: analysis.fit_speaker(result)

@@ -69,7 +69,8 @@ def fit_line(points: np.ndarray) -> tuple[CableModel, Fit]:
     line = np.polynomial.Polynomial.fit(frequency, phase, 1)(frequency)
     size = np.log(np.maximum(np.abs(rho), 1e-9))
     start = np.r_[polynomial.polyfit(x, size, 2), polynomial.polyfit(x, line, 2)]
-    if np.ptp(line) > 2 * np.pi:  # Another impedance shows as a ripple, once in each turn.
+    # Another impedance shows as a ripple in each turn. In a narrow sweep, one turn is a resonance.
+    if np.ptp(line) > 2 * np.pi * (1 if model.wide else 2):
         start = np.r_[start, 0]
     fit = fit_rho(lambda parameters: model.rho(parameters, frequency), start, points)
     if fit is None or max(fit.model_error, fit.misfit / 4) > _WORST_MISFIT * np.abs(rho).mean():

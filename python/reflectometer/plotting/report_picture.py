@@ -90,7 +90,8 @@ def _draw_smith(axes: Axes, summary: Summary) -> None:
         _line(axes, flagged["rho"], colours.FLAGGED, marker="x", ls="", label="flagged")
     reach = smith.reach(good["rho"])
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    axes.legend(loc="upper left", handlelength=1.5, **_BARE_LEGEND)
+    corner = {"bbox_to_anchor": (0.02, 0.94), "bbox_transform": axes.figure.transFigure}
+    axes.legend(loc="upper left", handlelength=1.5, **corner, **_BARE_LEGEND)
     axes.set_axis_off()
 
 
