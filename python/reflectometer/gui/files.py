@@ -27,7 +27,7 @@ def ask_to_save(
         """The dialog takes the `.2` of `dipole 14.2` for a suffix, and adds none."""
         if kind_of(path) is not Kind.RECORDING or suffix_of(path) in _PICTURES:
             then(path)
-        elif os.path.exists(meant := path.with_name(f"{path.name}.{suffix}")):
+        elif os.path.lexists(meant := path.with_name(f"{path.name}.{suffix}")):
             question = f"{meant.name} already exists. Replace it?"
             ask(parent, question, {Box.No: None, Box.Yes: partial(then, meant)})
         else:

@@ -4,10 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from reflectometer import analysis
+from reflectometer.analysis.antenna import band_vswr, find_dips
+from reflectometer.analysis.cable import fit_cable
 from reflectometer.analysis.distance import Profile, distance_to_fault
+from reflectometer.analysis.matching import find_matches
+from reflectometer.analysis.part import measure_part, self_resonance
 from reflectometer.analysis.report import fault_rows, match_rows
 from reflectometer.analysis.selection import is_sweep, valid_sweep
+from reflectometer.analysis.speaker import fit_speaker
 from reflectometer.analysis.summary import summarise
 from reflectometer.analysis.wording import Rows
 from reflectometer.core.errors import ReflectometerError, collecting_warnings, located
@@ -87,18 +91,18 @@ def _overview(asked: Question, found: Answer) -> Steps:
 
 def _antenna(asked: Question, found: Answer) -> Steps:
     def dips() -> Rows:
-        each = analysis.find_dips(asked.result)
+        each = find_dips(asked.result)
         found.rows.extend(each.lines())
         return [] if (target := asked.number("target")) is None else each.trim(target).lines()
 
     yield "Trim" if asked.typed["target"] else "Dips", dips
-    yield "Bands", lambda: analysis.band_vswr(asked.result, asked.region).lines()
+    yield "Bands", lambda: band_vswr(asked.result, asked.region).lines()
 
 
 def _matching(asked: Question, found: Answer) -> Steps:
     def networks() -> Rows:
         frequency_hz = _frequency(asked) or float(asked.result.frequency_hz[-1])
-        matches = analysis.find_matches(asked.result, frequency_hz)
+        matches = find_matches(asked.result, frequency_hz)
         return [row for match in matches for row in match.lines()]
 
     yield "No match", networks
@@ -113,7 +117,7 @@ def _cable(asked: Question, found: Answer) -> Steps:
         if factor is length_m is None:
             factor = _USUAL_VELOCITY_FACTOR
             found.rows.append(("Assumed", f"a velocity factor of {factor}"))
-        fitted = analysis.fit_cable(asked.result, factor, length_m)
+        fitted = fit_cable(asked.result, factor, length_m)
         if fitted.velocity_factor:
             factor = min(round(fitted.velocity_factor.value, 4), 1)
         return fitted.lines()
@@ -132,23 +136,23 @@ def _cable(asked: Question, found: Answer) -> Steps:
 def _loudspeaker(asked: Question, found: Answer) -> Steps:
     def driver() -> Rows:
         if (mass := asked.number("mass")) is None:
-            return analysis.fit_speaker(asked.result).lines()
+            return fit_speaker(asked.result).lines()
         if not len(asked.reference):
             raise ReflectometerError(
                 "sweep without the mass and press Hold as reference, then add it and sweep again"
             )
         diameter = asked.number("diameter")
-        return analysis.fit_speaker(asked.reference, asked.result, mass, diameter).lines()
+        return fit_speaker(asked.reference, asked.result, mass, diameter).lines()
 
     yield "Loudspeaker", driver
 
 
 def _part(asked: Question, found: Answer) -> Steps:
     if is_sweep(asked.result.points):
-        yield "Part", lambda: analysis.measure_part(asked.result, _frequency(asked)).lines()
-        yield "Self-resonance", lambda: analysis.self_resonance(asked.result).lines()
+        yield "Part", lambda: measure_part(asked.result, _frequency(asked)).lines()
+        yield "Self-resonance", lambda: self_resonance(asked.result).lines()
     else:
-        yield "Part", lambda: analysis.measure_part(asked.result).lines()
+        yield "Part", lambda: measure_part(asked.result).lines()
 
 
 def _frequency(asked: Question) -> float | None:
