@@ -32,7 +32,7 @@ def test_an_antenna_is_trimmed_and_matched(tmp_path):
         wait_for_text(window.jobs, "lengthen by 1.43%")
         choose(window.jobs.choice, "Matching")
         wait_for_text(window.jobs, "14.2 MHz")
-        wait_for_text(window.jobs, "251.8 nH")  # sqrt(36 * (50 - 36)) ohm
+        wait_for_text(window.jobs, "series L 251.6")  # sqrt(36 * (50 - 36)) ohm
 
     write_points(tmp_path / "a.s1p", antenna())
     use_window(view, tmp_path / "a.s1p", then=use)

@@ -13,7 +13,7 @@ from reflectometer.analysis.report import fault_rows, match_rows
 from reflectometer.analysis.selection import is_sweep, valid_sweep
 from reflectometer.analysis.speaker import fit_speaker
 from reflectometer.analysis.summary import summarise
-from reflectometer.analysis.wording import Rows
+from reflectometer.analysis.wording import Rows, hertz
 from reflectometer.core.errors import ReflectometerError, collecting_warnings, located
 from reflectometer.core.quantities import parse_quantity
 from reflectometer.core.result import Result
@@ -103,7 +103,8 @@ def _matching(asked: Question, found: Answer) -> Steps:
     def networks() -> Rows:
         frequency_hz = _frequency(asked) or float(asked.result.frequency_hz[-1])
         matches = find_matches(asked.result, frequency_hz)
-        return [row for match in matches for row in match.lines()]
+        rows = [row for match in matches for row in match.lines()]
+        return [("Matched at", hertz(frequency_hz)), *rows]
 
     yield "No match", networks
 
