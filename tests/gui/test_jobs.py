@@ -48,7 +48,7 @@ def test_a_cable_gives_its_length_or_its_velocity_factor(tmp_path):
         distance, size = window.displays.distance.line.getData()
         assert distance[size.argmax()] == approx(12.5, abs=0.2)
         type_into(window.jobs.fields["length"], "12.5", enter=True)
-        wait_for_text(window.jobs, "Velocity factor\n0.6")
+        wait_for_text(window.jobs, "0.66000")
 
     cable = stored(tmp_path / "cable.s1p", frequency, 50 / np.tanh(gamma * 12.5))
     use_window(view, cable, then=use)
