@@ -131,7 +131,7 @@ documentation: |-
   Clip Level: a sample of this size flags its window. 0 turns the check off.
   Look Ahead: for recordings. Holds back the first quarter second, so that the first points are as good as the rest. An IF of None always does.
   Start Time: the Unix time of the first sample, if points should carry a time.
-  Gains: an ideal front end (coupler, bridge[:OHMS], series:OHMS or probe-line:DEGREES,...), a calibration file, or A and B for each channel in u = A a + B b. They must be for as many taps as Channels: coupler, bridge and series have two. With none yet, rho is channel 0 over channel 1 and flagged uncalibrated.
+  Gains: an ideal front end (coupler, bridge[:OHMS], series:OHMS, voltage-current[:OHMS] or probe-line:DEGREES,...), a calibration file, or A and B for each channel in u = A a + B b. They must be for as many taps as Channels: coupler, bridge and series have two. With none yet, rho is channel 0 over channel 1 and flagged uncalibrated.
   Drift Tolerance: with three or more taps, how far a gain may drift before the taps count as inconsistent.
   Z0: the reference impedance of the results. None keeps the calibration's.
   Average: how many windows make one point. Flagged ones and outliers are left out.

@@ -77,7 +77,7 @@ documentation: |-
   details: their covariance and flags, for Reflection.
 
   Parameters:
-  Gains: an ideal front end (coupler, bridge[:OHMS], series:OHMS or probe-line:DEGREES,...), a calibration file, or A and B for each channel in u = A a + B b. They must be for as many taps as Channels: coupler, bridge and series have two. With none yet, rho is channel 0 over channel 1 and flagged uncalibrated.
+  Gains: an ideal front end (coupler, bridge[:OHMS], series:OHMS, voltage-current[:OHMS] or probe-line:DEGREES,...), a calibration file, or A and B for each channel in u = A a + B b. They must be for as many taps as Channels: coupler, bridge and series have two. With none yet, rho is channel 0 over channel 1 and flagged uncalibrated.
   Drift Tolerance: with three or more taps, how far a gain may drift before the taps count as inconsistent.
 
 file_format: 1

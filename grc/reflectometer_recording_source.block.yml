@@ -39,13 +39,13 @@ templates:
   - set_repeat(${repeat})
 
 documentation: |-
-  Plays a WAV, SigMF or raw recording as fast as it can be read, and then ends the flowgraph. The file is streamed, so it may be of any length.
+  Plays a WAV, SigMF, CSV, NumPy or raw recording as fast as it can be read, and then ends the flowgraph. Sound, SigMF and raw files are streamed, so they may be of any length.
 
   Outputs:
-  tap: one stream a channel, with full scale 1.
+  tap: one stream a channel, with full scale 1. A table or an array of floats gives its own values, such as volts: set Clip Level to 0 in the block that follows.
 
   Parameters:
-  File: a sound file; a .sigmf-meta, .sigmf-collection or .sigmf file; or raw samples. Several files, joined by commas, are channels side by side.
+  File: a sound file; a .sigmf-meta, .sigmf-collection or .sigmf file; an oscilloscope's or a logger's CSV; .npy or .npz; or raw samples. Several files, joined by commas, are channels side by side.
   Output Type: with Complex, a file of real channels is read as I and Q pairs.
   Channels, Sample Rate: those of the recording. If the file says otherwise, the flowgraph does not start, and the message gives the right value.
   Raw Format: only for raw samples, by their SigMF name: cf32_le, ri16_le, cu8 and so on.

@@ -28,6 +28,8 @@ def behind(delay, grid=MEGAHERTZ, **options):
         ("coupler", lambda z: [z - 50, z + 50]),
         ("Directional Coupler", lambda z: [z - 50, z + 50]),
         ("series_resistor:1k", lambda z: [z / (z + 1000), 1]),
+        ("voltage-current", lambda z: [z, 1]),
+        ("VI:0.1 ohm", lambda z: [z, 0.1]),
         ("probeline:2", lambda z: [z, 50j]),
         ("probe-line:0,90", lambda z: [z, 50j]),
         ("probe-line:4", lambda z: [z, (z + 50j) / 2**0.5, 50j, (50j - z) / 2**0.5]),

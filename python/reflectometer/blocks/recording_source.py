@@ -1,4 +1,4 @@
-"""Samples from a WAV, SigMF or raw file."""
+"""Samples from a recording."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +21,8 @@ class RecordingSource(Kernel):
     The attribute `recording` tells what the file holds.
 
     Args:
-        path: A WAV, SigMF or raw file, several whose channels are joined, or an open `Recording`.
+        path: A WAV, SigMF, CSV, NumPy or raw file, several whose channels are joined, or an open
+            `Recording`.
         skip: Samples to leave out at the start.
         repeat: Whether to start again at the end.
         complex_output: Whether the outputs are complex. None follows the file.

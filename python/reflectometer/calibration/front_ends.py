@@ -14,11 +14,15 @@ from reflectometer.core.quantities import parse_quantity, whole_number
 
 TapGains = tuple[np.ndarray, np.ndarray]
 
-SPELLINGS = "coupler, bridge[:OHMS], series:OHMS, probe-line:COUNT or probe-line:DEGREES,..."
+SPELLINGS = (
+    "coupler, bridge[:OHMS], series:OHMS, voltage-current[:OHMS], probe-line:COUNT or "
+    "probe-line:DEGREES,..."
+)
 # Only a name's letters count.
 _COUPLER = ("coupler", "directionalcoupler")
 _BRIDGE = ("bridge", "resistivebridge", "resistorbridge", "returnlossbridge")
 _SERIES = ("series", "seriesresistor", "seriesr", "resistor")
+_VOLTAGE_CURRENT = ("voltagecurrent", "vi", "voltsamps")
 _PROBE_LINE = ("probeline", "probe", "probes", "line")
 
 
@@ -39,6 +43,10 @@ def front_end_gains(spec: str, z0: float = 50.0) -> TapGains:
         return arms @ reflected, arms @ incident
     if name in _SERIES and value:
         return _series_resistor(_ohms(value), z0)
+    if name in _VOLTAGE_CURRENT:
+        # The load's voltage, then its current: in amperes, or as the voltage across a shunt.
+        current = (_ohms(value) if value else 1) / z0
+        return np.array([1, -current], complex), np.array([1, current], complex)
     if name in _PROBE_LINE and value:  # Voltage probes along a line of impedance z0.
         incident = np.exp(1j * np.radians(_degrees(value)))
         return incident.conj(), incident

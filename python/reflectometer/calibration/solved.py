@@ -69,7 +69,8 @@ class Calibration:
     def from_front_end(cls, spec: str, z0: float = 50.0) -> Calibration:
         """Take the gains of an ideal front end, for rho against `z0` ohm.
 
-        `spec` is `coupler`, `bridge[:OHMS]`, `series:OHMS` or `probe-line:DEGREES,...`.
+        `spec` is `coupler`, `bridge[:OHMS]`, `series:OHMS`, `voltage-current[:OHMS]` or
+        `probe-line:DEGREES,...`.
 
         >>> Calibration.from_front_end("series:10", z0=8)
         <Calibration of 2 channels at any frequency, 8 ohm>

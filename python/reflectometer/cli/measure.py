@@ -7,6 +7,7 @@ from reflectometer.cli.console import follow
 from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.output import Output, OutputOptions, output_options
 from reflectometer.devices.opening import SOURCE_HELP
+from reflectometer.formats.atomic import check_not_among
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.settings import Settings
 
@@ -32,6 +33,8 @@ def measure(
 
     A recording is measured to its end, and a live or simulated source until --samples or Ctrl-C.
     """
+    if output.out:
+        check_not_among(output.out, [*spec, *spec[0].split(",")])
     with InstrumentCore(spec, settings.for_steady_tone(), gains.if_given()) as instrument:
         steady = instrument.monitor(frequency, average)
         instrument.given = instrument.given or gains.calibration(

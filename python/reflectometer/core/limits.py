@@ -14,4 +14,6 @@ MAX_JSON_VALUES = 25_000_000  # Each takes far more room in memory than in the f
 MAX_TOUCHSTONE_PORTS = 999
 MAX_KIT_BYTES, MAX_KIT_NESTING, MAX_KIT_ALIASES = 2**18, 8, 100
 MAX_FILE_CHANNELS = 1024  # in a recording, of which MAX_CHANNELS may be chosen
+MAX_TABLE_BYTES, MAX_TABLE_VALUES = 256 * 2**20, 2**25  # samples as text
+MAX_ARRAY_BYTES = 256 * 2**20  # NumPy samples, unpacked
 MAX_SIGMF_META_BYTES = 64 * 2**20

@@ -11,8 +11,8 @@ from reflectometer.devices.recorded import Recorded
 from reflectometer.devices.simulator import Simulator
 from reflectometer.devices.source import Source, SourceSettings
 
-SOURCE_HELP = """SOURCE is a WAV, SigMF or raw file (- for standard input), several files that are
-the channels, sim[:...], audio:DEVICE, soapy:ARGS, uhd:ARGS or iio:URI."""
+SOURCE_HELP = """SOURCE is a WAV, SigMF, CSV, NumPy or raw file (- for standard input), several
+files that are the channels, sim[:...], audio:DEVICE, soapy:ARGS, uhd:ARGS or iio:URI."""
 
 
 def is_simulator(spec: str) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 
+from reflectometer.core.errors import ReflectometerError
 from reflectometer.devices.source import Client, Source, SourceSettings, SteadyTone, refuse_stimulus
 from reflectometer.estimation.switching.pattern import split_switch
 from reflectometer.formats.recordings import Recording, open_recording
@@ -28,6 +29,7 @@ class Recorded(Source):
         self.sample_rate, self.complex_input = recording.sample_rate, recording.complex_input
         self.start_time, self.live = recording.start_time, recording.total_samples is None
         if settings.switch:
+            self._need_rate("--switch")
             self.pattern = split_switch(settings.switch)[1]
             self.pattern.check(self.sample_rate, recording.total_samples)
         if recording.clip_level is not None:
@@ -35,6 +37,8 @@ class Recorded(Source):
 
     def settle_on(self, frequency_hz: float | None, if_hz: float | None) -> SteadyTone:
         stated = self.recording
+        if if_hz:
+            self._need_rate("--if")
         if_hz = stated.if_hz if if_hz is None else if_hz
         return SteadyTone(frequency_hz or stated.frequency_hz, if_hz, stated.center_hz)
 
@@ -45,3 +49,7 @@ class Recorded(Source):
                     return
                 if len(chunk[0]):
                     client.receive(chunk)
+
+    def _need_rate(self, option: str) -> None:
+        if not self.recording.rate_known:
+            raise ReflectometerError(f"{self.name} states no sample rate, so {option} needs --rate")

@@ -18,6 +18,7 @@ from reflectometer.devices.opening import is_live
 from reflectometer.formats.kinds import Kind, kind_of, suffix_of
 from reflectometer.formats.nanovna import is_nanovna, read_nanovna_column
 from reflectometer.formats.raw_sweep import read_raw_sweep
+from reflectometer.formats.recordings import is_sampled_table
 from reflectometer.formats.results import read_result
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.settings import Settings
@@ -49,7 +50,7 @@ def read_stored(
         reading = read_nanovna_column(path, kind)
     elif kind_of(path) is Kind.JSON:
         return _at(StoredReading(*read_raw_sweep(path), path), frequency_hz)
-    elif kind_of(path).is_result or suffix_of(path) in (".snp", ".txt"):
+    elif _holds_rho(path):
         result = read_result(path, port=port)
         stored = StoredReading(as_phasors(result), describe_file(result, path), path)
         return _at(stored, frequency_hz)
@@ -72,6 +73,12 @@ def read_ratio(path: str, port: int) -> Result:
             "use `reflectometer correct`"
         )
     return Calibration.from_front_end("coupler").correct(phasors)
+
+
+def _holds_rho(path: str) -> bool:
+    if kind_of(path) is Kind.CSV or suffix_of(path) == ".txt":
+        return not any(map(is_sampled_table, {path, path.split(",")[0]}))  # or a file a channel
+    return kind_of(path).is_result or suffix_of(path) == ".snp"
 
 
 def _at(stored: StoredReading, frequency_hz: float | None) -> StoredReading:

@@ -13,15 +13,19 @@ from reflectometer.core.quantities import format_quantity, whole_number
 from reflectometer.estimation.settings import CLIP_LEVEL
 from reflectometer.formats.kinds import SIGMF_SUFFIXES, SOUND_SUFFIXES, suffix_of
 from reflectometer.formats.paths import user_path
-from reflectometer.formats.recordings import raw, sigmf
+from reflectometer.formats.recordings import raw, sigmf, signatures
+from reflectometer.formats.recordings.arrays import open_arrays
 from reflectometer.formats.recordings.recording import (
     Recording,
     choose_channels,
     pair_iq,
     side_by_side,
 )
+from reflectometer.formats.recordings.sampled_table import open_table
 from reflectometer.formats.recordings.sigmf_writer import sigmf_pair
 from reflectometer.formats.recordings.sound import open_sound
+
+_KINDS = "a WAV, SigMF, CSV, NumPy or raw file"
 
 
 def open_recording(
@@ -36,8 +40,8 @@ def open_recording(
     """Open a file, or several (a list, or names joined by commas) as channels side by side.
 
     A raw file needs `sample_format`, `sample_rate` and `channels`. Other files say these
-    themselves, and are refused if they say otherwise. `iq` pairs real channels as I and Q, and
-    then `use_channels` picks some, counted from 0.
+    themselves, and are refused if they say otherwise. A table or an array may lack the rate.
+    `iq` pairs real channels as I and Q, and then `use_channels` picks some, counted from 0.
     """
     paths = _paths(path)
     if sample_rate is not None and not 0 < sample_rate < math.inf:
@@ -59,7 +63,7 @@ def _paths(path: str | Path | Sequence[str | Path]) -> list[Path]:
         path = [name.strip() for name in path.split(",")]
     names = [path] if isinstance(path, str | Path) else list(path)
     if not names or "" in names:
-        raise ReflectometerError("no recording is named: give a WAV, SigMF or raw file")
+        raise ReflectometerError(f"no recording is named: give {_KINDS}")
     return [user_path(name) for name in names]
 
 
@@ -69,7 +73,7 @@ def _open_file(
     if not (raw.is_pipe(path) or path.is_file()):
         if not sigmf_pair(path)[0].is_file():
             problem = "is a folder" if path.is_dir() else "does not exist"
-            raise ReflectometerError(f"{path} {problem}: give a WAV, SigMF or raw file")
+            raise ReflectometerError(f"{path} {problem}: give {_KINDS}")
         path = sigmf_pair(path)[0]
     suffix = suffix_of(path)
     orphan = suffix == sigmf.DATA and sample_format and not sigmf_pair(path)[0].exists()
@@ -80,12 +84,30 @@ def _open_file(
         return _open_raw(path, sample_rate, channels, sample_format)
     if raw.is_pipe(path):
         raise ReflectometerError(f"{path} is a pipe, and only raw samples can be read from one")
-    return sigmf.open_sigmf(path, sample_rate) if suffix in SIGMF_SUFFIXES else open_sound(path)
+    if suffix in SIGMF_SUFFIXES:
+        return sigmf.open_sigmf(path, sample_rate)
+    return open_sound(path) if suffix in SOUND_SUFFIXES else _open_by_content(path, sample_rate)
+
+
+def _open_by_content(path: Path, sample_rate: float | None) -> Recording:
+    content = signatures.content_of(signatures.read_head(path))
+    if content in (signatures.NUMPY, signatures.ZIP) or suffix_of(path) in (".npy", ".npz"):
+        return open_arrays(path, content == signatures.ZIP, sample_rate)
+    if content == signatures.TEXT or suffix_of(path) in (".csv", ".tsv"):
+        return open_table(path, sample_rate)
+    try:
+        return open_sound(path)
+    except ReflectometerError:
+        if content in (None, signatures.SOUND):
+            raise
+        raise ReflectometerError(f"{path} is {content}, which is not read: give {_KINDS}") from None
 
 
 def _open_raw(
     path: Path, sample_rate: float | None, channels: int | None, sample_format: str | None
 ) -> Recording:
+    if not raw.is_pipe(path):
+        signatures.check_raw(path, signatures.read_head(path))
     if sample_format and sample_rate and channels:
         return raw.open_raw(path, raw.SampleFormat.named(sample_format), channels, sample_rate)
     given = {"--format": sample_format, "--rate": sample_rate, "--channels": channels}

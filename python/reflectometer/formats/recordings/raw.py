@@ -15,6 +15,7 @@ import numpy as np
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.formats.paths import O_BINARY
 from reflectometer.formats.recordings.recording import Chunks, Recording, clip_level_of
+from reflectometer.formats.recordings.signatures import check_raw
 
 STANDARD_INPUT = Path("-")
 _NAME = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
@@ -127,11 +128,14 @@ def _pipe_chunks(
     no_wait = getattr(os, "O_NONBLOCK", 0)  # Windows cannot poll a pipe, so there a read waits.
     descriptor = os.dup(0) if path == STANDARD_INPUT else os.open(path, no_wait | O_BINARY)
     try:
-        unwanted, data = start * frame, b""
+        unwanted, data, first = start * frame, b"", True
         while True:
             if not no_wait or select.select([descriptor], [], [], _PIPE_WAIT)[0]:
                 if not (fresh := os.read(descriptor, size * frame)):
                     return
+                if first:
+                    check_raw(path, fresh)
+                    first = False
                 data += fresh[unwanted:]
                 unwanted = max(unwanted - len(fresh), 0)
             yield sample_format.decode(data, channels)

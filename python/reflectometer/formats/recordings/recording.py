@@ -25,7 +25,8 @@ class Recording:
     complex_input: bool
     total_samples: int | None  # a channel; None for a pipe
     # chunks(start, size) yields `size` samples at a time, then the rest: one float32 or
-    # complex64 array a channel, full scale 1. A pipe yields what it has, even if that is nothing.
+    # complex64 array a channel, with full scale 1 or in volts or amperes. A pipe yields what it
+    # has, even if that is nothing.
     chunks: Callable[[int, int], Chunks]
     clip_level: float | None = None  # None: floating point, where the format sets no limit
     frequency_hz: float | None = None  # of the measurement
@@ -33,6 +34,7 @@ class Recording:
     if_hz: float | None = None  # where the tone was put
     start_time: float | None = None  # Unix time of sample 0
     look_ahead: bool = True  # False to repeat a live measurement exactly
+    rate_known: bool = True  # False if `sample_rate` only stands in for one that nobody stated
     sigmf: dict[str, Any] = field(default_factory=dict)  # the metadata as read, unchecked
 
 
