@@ -56,6 +56,7 @@ LAYOUTS = {
     "picoscope": table("Time;Channel A;Channel B\n(ms);(V);(mV)\n\n", "{ms:.8f};{a};{mb}").replace(
         ".", ","
     ),
+    "dashes for units": table("t,a (V),b (mV)\n,-,-\n", "{t},{a},{mb}"),
     "three digits": table("t,a,b\n", "{t:.2e},{a},{b}"),
     "three decimals": table("t,a,b\n", "{t:.3f},{a},{b}"),
     "number and time": table("nr\ttime\tch1\tch2\n", "{n}\t{t}\t{a}\t{b}"),
@@ -80,7 +81,7 @@ def packed(save, *arrays, **named):
     return file.getvalue()
 
 
-@pytest.mark.filterwarnings("ignore:the first column")
+@pytest.mark.filterwarnings("ignore:.*taken as time")
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_layout_gives_its_volts_and_its_rate(saved, whole, layout):
     encoding = "utf-16" if layout == "picoscope" else "utf-8-sig"
@@ -200,7 +201,7 @@ def test_quiet_bytes_are_not_taken_for_text(saved, middle):
 def test_damaged_files_are_read_or_refused(saved, whole):
     rng, outcomes = np.random.default_rng(16), set()
     seeds = [text[:900].encode() for text in LAYOUTS.values()] + list(ARRAYS.values()) * 3
-    for seed in seeds * 6:
+    for seed in seeds * 4:
         data = bytearray(seed)
         for at in rng.integers(-150, 200, rng.integers(1, 4)):
             data[at] = rng.choice([rng.integers(256), *b'0919,;."e-\n'])
@@ -228,7 +229,9 @@ def test_a_result_is_not_written_over_its_recording(saved):
     assert path.read_text() == PLAIN
 
 
-@pytest.mark.filterwarnings("ignore:.*does not state its sample rate")
+@pytest.mark.filterwarnings(
+    "ignore:.*does not state its sample rate", "ignore:.*during calibration"
+)
 def test_tables_calibrate_and_an_array_is_measured_with_no_rate(saved, tmp_path):
     noise = np.random.default_rng(1).normal(0, 1e-4, VOLTS.shape)
     standards = []

@@ -57,7 +57,7 @@ class Label:
         return self._scale(_VOLTS_OR_AMPERES)
 
     def _scale(self, units: str) -> float | None:
-        pattern = rf"(?<![a-z])({'|'.join(_PREFIXES)})({units})(?:dc|ac)? ?[)\]]?$"
+        pattern = rf"(?<![a-z])({'|'.join(_PREFIXES)}) ?({units})(?:dc|ac)? ?[)\]]?$"
         found = re.search(pattern, _plain(self.unit)) or re.search(pattern, _plain(self.name))
         return _PREFIXES[found[1]] if found else None
 
@@ -160,7 +160,7 @@ def _samples(path: Path, signals: Sequence[Column]) -> tuple[list[np.ndarray], f
         with np.errstate(all="ignore"):
             channel = values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)
             bad = ~(np.abs(channel) < _OVERLOAD)
-            channel *= label.volts or 1
+            np.multiply(channel, label.volts or 1, out=channel)
         channel[bad] = np.nan
         channels.append(channel)
         lost += int(bad.sum())

@@ -151,7 +151,7 @@ def _header(
                 "its rows have more cells than its header. If commas are both the decimal mark "
                 "and the delimiter, save it with semicolons"
             )
-    unit = r"[(\[].*|.?[vas]|volts?|amp(ere)?s?|sec(ond)?s?|value|sequence|counter"
+    unit = r"[(\[].*|\W+|.?[vas]|volts?|amp(ere)?s?|sec(ond)?s?|value|sequence|counter"
     marks = [bool(re.fullmatch(unit, _at(last, j), re.IGNORECASE)) for j in columns if _at(last, j)]
     return (names, last) if names and 2 * sum(marks) >= len(marks) > 0 else (last, [])
 
