@@ -44,7 +44,7 @@ def ask_to_save(
 def ask(
     parent: QtWidgets.QWidget,
     text: str,
-    answers: dict[Box.StandardButton, Callable[[], object] | None],
+    answers: dict[QtWidgets.QMessageBox.StandardButton, Callable[[], object] | None],
 ) -> None:
     """Show a button for each answer. The first is the default."""
     box = Box(Box.Warning, "Reflectometer", "", parent=parent)
