@@ -8,6 +8,7 @@ import numpy as np
 
 from reflectometer.calibration.error_terms import error_terms
 from reflectometer.calibration.interpolation import Interpolator, describe_frequencies
+from reflectometer.calibration.roughness import noise_in_errors
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.gains import Gains
@@ -17,6 +18,8 @@ _USELESS = 0.02  # and one (-34 dB, a poor load's reflection) that is worth a fl
 # Phase steps, in radians, beyond which the delay may be aliased. The lag is half of the Nyquist
 # limit, pi. The lead is small because a reflection seldom arrives early.
 _MOST_LAG, _MOST_LEAD = np.pi / 2, 0.5
+_NOISE_REACH = 5  # times the median of errors that come from noise, which none of them passes
+_ERROR_BY_NOISE = 0.53  # that median, by the noise in each part of three readings; from simulation
 _SINGULAR = 1e-14  # the squared sine of the angle between A and B, near float64's rounding
 _LARGEST = 1e60  # beyond this, or its inverse, products of gains overflow
 
@@ -49,9 +52,11 @@ class GainTable:
         stencil = self._interpolator.locate(wanted)
         reflected, incident = np.hsplit(self._interpolator.evaluate(stencil), 2)
         error, coarse = np.zeros(len(wanted)), stencil.error_shape > 0.01
+        aliased = np.zeros(len(wanted), bool)
         if coarse.any():
             error = stencil.error_shape * self._midway_error[stencil.below]
             coarse &= self.coarse[stencil.below]
+            aliased = self._aliased[stencil.below]
 
         error_cov = tap_cov = None
         if self.noise_cov is not None:
@@ -64,7 +69,7 @@ class GainTable:
             tap_cov = stencil.linear(self.tap_cov / np.abs(self._common[..., None, None]) ** 2)
             level = error[:, None] ** 2 * (np.abs(reflected) ** 2 + np.abs(incident) ** 2)
             tap_cov = tap_cov + level[..., None, None] * np.eye(2)
-        uncalibrated = stencil.outside | (coarse & (error > _USELESS))
+        uncalibrated = stencil.outside | (coarse & ((error > _USELESS) | aliased))
         return Gains(reflected, incident, z0, error_cov, tap_cov, uncalibrated), coarse
 
     @cached_property
@@ -75,12 +80,37 @@ class GainTable:
         noise = 0.0
         if self.noise_cov is not None:
             noise = np.nan_to_num(np.trace(self.noise_cov, axis1=1, axis2=2))
+        allowed = np.clip(_NOISE_REACH * self._error_from_noise, COARSE, _USELESS)
+        wrong = self._midway_error**2 > np.maximum(allowed**2, noise)
+        return wrong | self._turns_far(np.inf)
+
+    @property
+    def scatter(self) -> float:
+        """Return the readings' noise in rho, if neighbouring frequencies show it to matter."""
+        if self.frequency_hz is None or len(self.frequency_hz) < 2:
+            return 0.0
+        typical = float(np.median(self._error_from_noise))
+        return typical / _ERROR_BY_NOISE if _NOISE_REACH * typical > COARSE else 0.0
+
+    @cached_property
+    def _aliased(self) -> np.ndarray:
+        """The delay is found from steps of the usual size, so longer ones may turn further."""
+        assert self.frequency_hz is not None
+        return self._turns_far(float(np.median(np.diff(self.frequency_hz))))
+
+    def _turns_far(self, longest_step: float) -> np.ndarray:
+        assert self.frequency_hz is not None
         band = self._interpolator.band(self.frequency_hz)
         strongest = np.argmax(np.mean(np.abs(self.reflected / self._common), axis=0))
         step = np.append(np.diff(self.frequency_hz) * (np.diff(band) == 0), 0)
-        turn = self._interpolator.slopes[band, strongest] * step
-        wrong = self._midway_error**2 > np.maximum(COARSE**2, noise)
-        return wrong | (turn < -_MOST_LAG) | (turn > _MOST_LEAD)
+        turn = self._interpolator.slopes[band, strongest] * np.minimum(step, longest_step)
+        return (turn < -_MOST_LAG) | (turn > _MOST_LEAD)
+
+    @cached_property
+    def _error_from_noise(self) -> np.ndarray:
+        curve = self._interpolator
+        delay = curve.slopes[curve.band(curve.frequency_hz)] * curve.frequency_hz[:, None]
+        return noise_in_errors(curve.values * np.exp(-1j * delay), self._midway_error)
 
     @cached_property
     def _midway_error(self) -> np.ndarray:

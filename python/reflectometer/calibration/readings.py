@@ -14,7 +14,7 @@ from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import EXPLANATIONS, FAULTS, Flag, flag_names
 from reflectometer.core.phasors import Phasors
-from reflectometer.core.points import blank_points, unpack_cov
+from reflectometer.core.points import blank_points, require_phase, unpack_cov
 from reflectometer.core.result import Result
 from reflectometer.core.setup import Setup, numbers
 
@@ -112,6 +112,7 @@ def as_phasors(raw: object, frequency_hz: ArrayLike | None = None) -> Phasors:
     if isinstance(raw, Reading):
         return raw.phasors()
     if (result := as_result(raw)) is not None:
+        require_phase(result.points, "calibrating or correcting")
         phasors = as_phasors(result.rho)
         phasors.metadata = result.points.copy()
         phasors.metadata["flags"] &= FAULTS  # Advisory flags were about the earlier gains.

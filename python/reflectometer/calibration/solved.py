@@ -129,7 +129,7 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Calibration:
-        """Read `path`: a calibration file, or a NanoVNA-Saver `.cal` with ideal standards.
+        """Read `path`: a calibration file, or a `.cal` from NanoVNA-Saver, -QT or LibreVNA.
 
         >>> calibration.save("hf.json")
         >>> Calibration.load("hf.json").channels

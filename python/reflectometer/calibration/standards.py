@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from reflectometer.calibration.interpolation import Interpolator, describe_frequencies
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.points import require_phase
 from reflectometer.core.reflection import rereference
 from reflectometer.core.uncertainty import cov_from_moments
 
@@ -146,6 +147,7 @@ class Tabulated:
 
     @classmethod
     def from_points(cls, name: str, points: np.ndarray, *, tolerance: float = 0.0) -> Tabulated:
+        require_phase(points, f"the definition {name}")
         if not (np.isfinite(points["frequency_hz"]) & np.isfinite(points["rho"])).all():
             raise ReflectometerError(f"{name} needs a frequency and a value at every point")
         frequency_hz, first = np.unique(points["frequency_hz"], return_index=True)

@@ -45,7 +45,10 @@ def _residual_table(calibration: Calibration) -> list[str]:
 def _uncertainty(calibration: Calibration) -> str:
     error_cov = calibration.table.rows(calibration.z0, slice(None)).error_cov
     if error_cov is None or np.isnan(error_cov).any():
-        return "Its uncertainty is unknown: read each standard two or more times to find it."
+        advice = "Its uncertainty is unknown: read each standard two or more times to find it."
+        if noise := calibration.table.scatter:
+            return f"The readings have noise of about {noise:.2g}; more points would not help.\n{advice}"
+        return advice
 
     def worst(*loads: complex) -> float:
         terms = ([np.full(len(error_cov), rho**n, complex) for n in range(3)] for rho in loads)

@@ -18,11 +18,12 @@ class Flag(IntFlag):
     UNCALIBRATED = 256
     INTERFERENCE = 512
     UNSYNCHRONISED = 1024
+    NO_PHASE = 2048
     UNKNOWN = 2**31
 
 
 # These describe the instrument's state; the point's samples are valid.
-ADVISORY = Flag.CHANNEL_EXCLUDED | Flag.UNCALIBRATED
+ADVISORY = Flag.CHANNEL_EXCLUDED | Flag.UNCALIBRATED | Flag.NO_PHASE
 FAULTS = sum(flag for flag in Flag if not flag & ADVISORY)
 WITHOUT_TONE = (Flag.NO_SIGNAL | Flag.NON_FINITE).value
 # A sweep measures these again.
@@ -40,6 +41,7 @@ EXPLANATIONS = {
     Flag.UNCALIBRATED: "no calibration covers this frequency",
     Flag.INTERFERENCE: "a station or hum on this frequency could not be dodged",
     Flag.UNSYNCHRONISED: "the switch's slots could not be found, or not be told apart",
+    Flag.NO_PHASE: "only the magnitude of rho is known",
     Flag.UNKNOWN: "flagged for a reason that this version does not know",
 }
 _BY_NAME = {str(flag.name).lower(): flag for flag in Flag}

@@ -11,7 +11,7 @@ import numpy as np
 from reflectometer.core import reflection
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.flags import flag_names
-from reflectometer.core.points import is_valid, unpack_cov
+from reflectometer.core.points import complex_rho, is_valid, require_phase, unpack_cov
 from reflectometer.core.reference import check_delay, check_z0, round_trip
 from reflectometer.core.uncertainty import propagate
 
@@ -46,9 +46,9 @@ class Result:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, port: int = 1) -> Result:
-        """Read `path`: Touchstone, or CSV or JSON lines as `save` writes them.
+        """Read `path`: Touchstone, what `save` writes, or another analyser's CSV or `.asd`.
 
-        `port`, counted from 1, chooses the reflection in a Touchstone file with several.
+        `port`, counted from 1, chooses the reflection in a file with several.
 
         >>> result.save("dipole.s1p")
         >>> len(Result.load("dipole.s1p"))
@@ -86,10 +86,12 @@ class Result:
     def rho(self) -> np.ndarray:
         """The complex reflection coefficients, against `points["z0"]` ohm.
 
+        They are NaN for a file of magnitudes, which gives only `vswr` and `return_loss_db`.
+
         >>> abs(result.rho).round(3).tolist()
         [0.2, 0.5]
         """
-        return self.points["rho"]
+        return complex_rho(self.points)
 
     @property
     def vswr(self) -> np.ndarray:
@@ -98,7 +100,7 @@ class Result:
         >>> result.vswr.round(3).tolist()
         [1.5, 3.0]
         """
-        return reflection.vswr(self.rho)
+        return reflection.vswr(self.points["rho"])
 
     @property
     def impedance(self) -> np.ndarray:
@@ -116,7 +118,7 @@ class Result:
         >>> result.return_loss_db.round(1).tolist()
         [14.0, 6.0]
         """
-        return reflection.return_loss_db(self.rho)
+        return reflection.return_loss_db(self.points["rho"])
 
     return_loss = return_loss_db
 
@@ -140,7 +142,7 @@ class Result:
 
     @property
     def valid(self) -> np.ndarray:
-        """Whether each point has a value, and no flag other than `channel_excluded`.
+        """Whether each point has a value, and no flag but `channel_excluded` or `no_phase`.
 
         >>> result.valid.tolist()
         [True, True]
@@ -156,7 +158,7 @@ class Result:
         if np.isnan(self.frequency_hz).any():
             raise ReflectometerError("a port extension needs the frequency of every point")
         back = round_trip(self.frequency_hz, -check_delay(delay))
-        return self._mapped(self.rho * back, back)
+        return self._mapped(self.points["rho"] * back, back)
 
     def rereferenced(self, z0: float) -> Result:
         """Return the same loads' rho against `z0`, in ohms.
@@ -164,7 +166,8 @@ class Result:
         >>> result.rereferenced(75).vswr.round(3).tolist()
         [1.0, 4.5]
         """
-        moved = self._mapped(*reflection.rereference(self.rho, self.points["z0"], check_z0(z0)))
+        require_phase(self.points[self.points["z0"] != check_z0(z0)], "another reference impedance")
+        moved = self._mapped(*reflection.rereference(self.points["rho"], self.points["z0"], z0))
         moved.points["z0"] = z0
         return moved
 
@@ -176,6 +179,7 @@ class Result:
         """
         if np.isnan(self.frequency_hz).any():
             raise ReflectometerError("a network needs the frequency of every point")
+        require_phase(self.points, "a network")
         try:
             import skrf
         except ModuleNotFoundError:

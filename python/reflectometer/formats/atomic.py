@@ -2,7 +2,6 @@
 
 import errno
 import os
-import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.paths import PathLike, user_path
+from reflectometer.formats.scratch import clear_abandoned, scratch_beside
 
 
 def check_writable(path: PathLike) -> None:
@@ -23,7 +23,8 @@ def check_writable(path: PathLike) -> None:
         if not target.parent.is_dir():
             raise OSError(errno.ENOENT, f"there is no folder {target.parent}")
         if not is_special(target):
-            with _scratch_beside(target) as scratch:
+            clear_abandoned(target.parent)
+            with scratch_beside(target) as scratch:
                 scratch.write_bytes(b"\n")
 
 
@@ -47,7 +48,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         if is_special(target):
             yield target
             return
-        with _scratch_beside(target) as scratch:
+        with scratch_beside(target) as scratch:
             yield scratch
             move_into_place(scratch, target)
 
@@ -82,12 +83,3 @@ def reporting(path: PathLike) -> Iterator[None]:
         raise
     except OSError as error:
         raise ReflectometerError(f"cannot write {path}: {error.strerror or error}") from None
-
-
-@contextmanager
-def _scratch_beside(target: Path) -> Iterator[Path]:
-    scratch = target.with_name(f".{target.stem[:40]}-{secrets.token_hex(4)}{target.suffix}")
-    try:
-        yield scratch
-    finally:
-        scratch.unlink(missing_ok=True)

@@ -10,9 +10,9 @@ from reflectometer.calibration.solved import Calibration
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, located
 from reflectometer.core.setup import relevant
-from reflectometer.formats import nanovna
 from reflectometer.formats.atomic import check_writable, write_atomically
-from reflectometer.formats.documents import CALIBRATION, Document, encode
+from reflectometer.formats.documents import CALIBRATION, Document, check_size, encode
+from reflectometer.formats.imported_calibration import parse_cal
 from reflectometer.formats.kinds import SOUND_SUFFIXES, Kind, kind_of, suffix_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import decode_text, read_text
@@ -33,16 +33,24 @@ def as_calibration(source: Calibration | PathLike | bytes) -> Calibration:
 
 def read_calibration(path: PathLike) -> Calibration:
     text = read_text(path)
-    if kind_of(path) is Kind.NANOVNA_CAL and not text.lstrip().startswith("{"):
-        return Calibration.from_readings(nanovna.parse_nanovna(text, str(path)))
+    if kind_of(path) is Kind.CAL and f'"{CALIBRATION}"' not in text:
+        readings, kit = parse_cal(text, str(path))
+        return Calibration.from_readings(readings, kit=kit)
     return _parse(text, str(path))
 
 
 def check_calibration_path(path: PathLike) -> None:
     """Raise now if a calibration cannot be saved there, or would be taken for a result."""
-    if kind_of(path).is_result or suffix_of(path) in (*SOUND_SUFFIXES, ".yaml"):
+    taken = kind_of(path).is_result and kind_of(path) is not Kind.TEXT
+    if taken or suffix_of(path) in (*SOUND_SUFFIXES, ".yaml"):
         raise ReflectometerError(f"a calibration is JSON, so do not name it {path}: use .json")
     check_writable(path)
+
+
+def check_calibration_size(points: int, channels: int, loads: int, *, has_noise: bool) -> None:
+    """Raise now, before anything is measured or solved, if the file would pass the limit."""
+    gains, errors = 3 + 6 * channels, 23 + 15 * channels if has_noise else 0
+    check_size(CALIBRATION, gains + errors + loads * (2 + 4 * channels), points)
 
 
 def write_calibration(path: PathLike, calibration: Calibration) -> None:

@@ -1,6 +1,7 @@
 """What the versioned JSON files share: strict JSON, arrays, and a check of every field read."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from reflectometer import __version__
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, located
+from reflectometer.formats.text import check_point_count
 
 CALIBRATION, RAW_SWEEP = "reflectometer calibration", "reflectometer raw sweep"
 VERSION = 1
@@ -17,10 +19,26 @@ _LARGEST = 1e100  # Squares of anything below this cannot overflow.
 def encode(kind: str, fields: dict[str, Any]) -> str:
     """Return the file's text. Complex numbers become `[re, im]`, and NaN becomes null."""
     head = {"format": kind, "version": VERSION, "written_by": f"gr-reflectometer {__version__}"}
+    check_size(kind, _least_values(fields))
     text = _encode(head | fields, "") + "\n"
     if len(text) > limits.MAX_TEXT_BYTES or _count_values(text) > limits.MAX_JSON_VALUES:
         raise ReflectometerError(f"the {kind} would be too large to read back: use fewer points")
     return text
+
+
+def check_size(kind: str, values: int, points: int = 0) -> None:
+    """Refuse a file of so many values, or of so many for each of its `points`, ahead of time."""
+    if values * max(points, 1) > limits.MAX_JSON_VALUES:
+        advice = f"at most about {limits.MAX_JSON_VALUES // values}" if points else "fewer"
+        raise ReflectometerError(f"the {kind} would be too large to read back: use {advice} points")
+
+
+def _least_values(value: Any) -> int:
+    if isinstance(value, dict | list):
+        return sum(map(_least_values, value.values() if isinstance(value, dict) else value))
+    if not isinstance(value, np.ndarray):
+        return 0
+    return value.size * (3 if value.dtype.kind == "c" else 1)  # Each pair's list counts too.
 
 
 def _encode(value: Any, indent: str) -> str:
@@ -90,6 +108,22 @@ class Document:
 
     def number(self, key: str) -> float:
         return float(self.array(key, ()))
+
+    def child(self, key: str) -> "Document":
+        return Document(self.value(key, dict, {}), self.source)
+
+    def children(self, key: str) -> Iterator["Document"]:
+        return (Document(fields, self.source) for fields in self.value(key, list, []))
+
+    def columns(self, key: str, names: tuple[str, ...], *, gaps: bool = False) -> list[np.ndarray]:
+        """Take a list of objects, and return an array for each of these names in them."""
+        rows = self.value(key, list, [])
+        whole = all(isinstance(row, dict) and all(name in row for name in names) for row in rows)
+        self.require(rows and whole, key, f"a list of points with {', '.join(names)}")
+        with located(f"{self.source}: "):
+            check_point_count(len(rows))
+        table = Document({name: [row[name] for row in rows] for name in names}, self.source)
+        return [table.array(name, (len(rows),), gaps=gaps) for name in names]
 
     def optional(
         self, key: str, shape: tuple[int, ...], *, pairs: bool = False

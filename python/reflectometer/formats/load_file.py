@@ -4,6 +4,7 @@ from numbers import Complex
 from os import PathLike
 
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.points import require_phase
 from reflectometer.formats.paths import user_path
 from reflectometer.formats.results import read_points
 from reflectometer.models.loads import NAMED_LOADS, Load, parse_load, tabulated
@@ -18,6 +19,7 @@ def as_load(load: Load | complex | str | PathLike) -> Load:
     if isinstance(load, Complex) or not is_load_file(load):
         return parse_load(str(load))
     points = read_points(user_path(load))
+    require_phase(points, "a simulated load")
     return tabulated(points["frequency_hz"], points["rho"], points["z0"])
 
 

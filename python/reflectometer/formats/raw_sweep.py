@@ -11,12 +11,17 @@ from reflectometer.core.phasors import Phasors
 from reflectometer.core.points import blank_points, pack_cov, unpack_cov
 from reflectometer.core.setup import Setup
 from reflectometer.formats.atomic import write_atomically
-from reflectometer.formats.documents import RAW_SWEEP, Document, encode
+from reflectometer.formats.documents import RAW_SWEEP, Document, check_size, encode
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import read_text
 
 _REAL_FIELDS = ("frequency_hz", "if_hz", "time")
 _WHOLE_FIELDS = ("sample", "excluded", "sweep_id", "sweep_index", "sweep_count")
+
+
+def check_raw_sweep_size(points: int, channels: int) -> None:
+    """Raise now, before anything is measured, if the file would pass the limit."""
+    check_size(RAW_SWEEP, 12 + 7 * channels, points)
 
 
 def write_raw_sweep(path: PathLike, phasors: Phasors, settings: Setup) -> None:

@@ -24,7 +24,7 @@ class RawSweepWriter:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if self._batches and not isinstance(error, Exception):
-            write_raw_sweep(self._path, self._newest(), self._setup)
+            self.save()
             self._written(self._path, self._count)
 
     def add(self, phasors: Phasors) -> None:
@@ -32,6 +32,9 @@ class RawSweepWriter:
         self._count += len(phasors)
         if self._count > 2 * phasors.metadata["sweep_count"][0]:  # A long run must not grow.
             self._newest()
+
+    def save(self) -> None:
+        write_raw_sweep(self._path, self._newest(), self._setup)
 
     def _newest(self) -> Phasors:
         phasors = join(self._batches)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.core.flags import flag_bits, flag_names
+from reflectometer.core.flags import Flag, flag_bits, flag_names
 from reflectometer.core.phasors import Phasors
-from reflectometer.core.points import POINT, channels_of, pack_cov
+from reflectometer.core.points import POINT, channels_of, complex_rho, pack_cov
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
 
@@ -22,20 +22,20 @@ to_json = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",
 
 def to_records(points: np.ndarray, name: str = DEFAULT_NAME, first_seq: int = 0) -> list[Record]:
     """Return one record a point, numbered from `first_seq`."""
-    rho = points["rho"]
+    rho, phased = points["rho"], complex_rho(points)
     with np.errstate(all="ignore"):
         interval = np.stack(vswr_interval(rho, points["rho_cov_total"]), axis=-1)
         columns = {
             **_heading(points, name, first_seq),
             "frequency_hz": _numbers(points["frequency_hz"]),
             "if_hz": _numbers(points["if_hz"]),
-            "rho": _vectors(_pairs(rho)),
+            "rho": _vectors(_pairs(phased)),
             "rho_cov": _vectors(points["rho_cov"]),
             "rho_cov_total": _vectors(points["rho_cov_total"]),
             "vswr": _numbers(vswr(rho)),
             "vswr_interval": _intervals(interval),
             "return_loss_db": _numbers(return_loss_db(rho)),
-            "z": _vectors(_pairs(impedance(rho, points["z0"]))),
+            "z": _vectors(_pairs(impedance(phased, points["z0"]))),
             "z0": _numbers(points["z0"]),
             "flags": [flag_names(bits) for bits in points["flags"].tolist()],
         }
@@ -139,22 +139,31 @@ def _fields(record: Record) -> tuple[Any, ...]:
     sweep = _typed(record, "sweep", dict, {})
     cov = _vector(record, "rho_cov", 3)
     channels = _list_of(record, "excluded_channels", int)
+    flags, z0 = flag_bits(_list_of(record, "flags", str)), _typed(record, "z0", int | float, 50.0)
+    if not 0 < z0 < np.inf:
+        raise ReflectometerError(f"the reference impedance z0 must be above 0, not {z0!r:.60}")
     return (
         _whole(record, "sample", -1, 2**63),
         _typed(record, "time", int | float, np.nan),
         _typed(record, "frequency_hz", int | float, np.nan),
         _typed(record, "if_hz", int | float, np.nan),
-        complex(*_vector(record, "rho", 2)),
+        _magnitude(record) if flags & Flag.NO_PHASE.value else complex(*_vector(record, "rho", 2)),
         cov,
         _vector(record, "rho_cov_total", 3) if "rho_cov_total" in record else cov,
-        _typed(record, "z0", int | float, 50.0),
-        flag_bits(_list_of(record, "flags", str)),
+        z0,
+        flags,
         sum({1 << channel for channel in channels if 0 <= channel < 32}),
         _whole(sweep, "id", 0),
         _whole(sweep, "index", 0),
         _whole(sweep, "count", 0),
         _whole(record, "averaged", 1),
     )
+
+
+def _magnitude(record: Record) -> float:
+    """A perfect match has an infinite return loss, which is null."""
+    unstated = np.inf if record.get("vswr") == 1 else np.nan
+    return 10 ** (-_typed(record, "return_loss_db", int | float, unstated) / 20)
 
 
 def _typed(record: Record, key: str, kind: Any, default: Any) -> Any:

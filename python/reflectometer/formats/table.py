@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectometer.core.flags import flag_names
 from reflectometer.core.phasors import Phasors
-from reflectometer.core.points import channels_of, pack_cov
+from reflectometer.core.points import channels_of, complex_rho, pack_cov
 from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import ellipse, impedance_cov, vswr_interval
@@ -24,17 +24,18 @@ def point_header(points: np.ndarray) -> str:
 
 def point_rows(points: np.ndarray) -> list[str]:
     rho, cov, z0 = points["rho"], points["rho_cov_total"], points["z0"]
+    phased = complex_rho(points)
     with np.errstate(all="ignore"):
         low, high = (_texts(end, "#.5g") for end in vswr_interval(rho, cov))
         columns = (
             [_place(*row) for row in points[["sweep_count", "frequency_hz", "sample"]].tolist()],
-            [f"{value:+.6f}" if cmath.isfinite(value) else "-" for value in rho.tolist()],
+            [f"{value:+.6f}" if cmath.isfinite(value) else "-" for value in phased.tolist()],
             _texts(ellipse(cov)[0], ".1e"),
             _texts(vswr(rho), "#.5g"),
             map(_span, low, high),
             _texts(return_loss_db(rho), ".2f"),
-            map(_ohms, impedance(rho, z0).tolist()),
-            _texts(ellipse(impedance_cov(rho, cov, z0))[0], ".2g"),
+            map(_ohms, impedance(phased, z0).tolist()),
+            _texts(ellipse(impedance_cov(phased, cov, z0))[0], ".2g"),
             map(flag_words, points["flags"].tolist(), points["excluded"].tolist()),
         )
     return [_POINT_ROW.format(*row).rstrip() for row in zip(*columns, strict=True)]

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from itertools import islice
 
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
@@ -18,6 +19,12 @@ _MARKS = {  # UTF-32 comes first because its little-endian mark starts with UTF-
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+ROW_OF_NUMBERS = re.compile(r"^[ \t]*[\d+.-]", re.MULTILINE)
+# The label of a spreadsheet's last rows, which hold no measurement.
+TOTAL = re.compile(
+    r"((grand |sub-?)?total[es]?|totaal|sum|summe|somme|suma|gesamt\w*|average|mean|mittelwert)\W*",
+    re.IGNORECASE,
+)
 _BLOCK = 2**20
 _NOT_PRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]+")
 
@@ -60,12 +67,12 @@ class Lines(AbstractContextManager["Lines"]):
     """
 
     def __init__(self, text: str, source: PathLike) -> None:
-        self.number, self._text, self._source = 1, text, source
+        self.number, self.text, self._source = 1, text, source
         self._found, self._position = re.finditer(r"[^\n]+", text), 0
 
     def __iter__(self) -> Iterator[str]:
         for line in self._found:
-            self.number += self._text.count("\n", self._position, line.start())
+            self.number += self.text.count("\n", self._position, line.start())
             self._position = line.end()
             if line.end() - line.start() > limits.MAX_LINE:
                 raise ReflectometerError(f"over {limits.MAX_LINE} characters long")
@@ -79,6 +86,13 @@ class Lines(AbstractContextManager["Lines"]):
 def check_point_count(count: int) -> None:
     if count > limits.MAX_POINTS:
         raise ReflectometerError(f"more than {limits.MAX_POINTS} points, the limit")
+
+
+def check_row_count(text: str, row: re.Pattern[str], *, per_point: int = 1, spare: int = 0) -> None:
+    """Refuse a file with too many points at once, where parsing them would take many seconds."""
+    most = limits.MAX_POINTS * per_point + spare
+    if text.count("\n") >= most and next(islice(row.finditer(text), most, None), None):
+        check_point_count(limits.MAX_POINTS + 1)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:

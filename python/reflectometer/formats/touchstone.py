@@ -9,20 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
+from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import flag_bits
 from reflectometer.core.points import blank_points
 from reflectometer.core.reflection import rho_of
 from reflectometer.core.result import Result, state_of
+from reflectometer.formats.fillers import blank_failed_readings, is_filler
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.text import (
+    ROW_OF_NUMBERS,
     Lines,
     check_point_count,
+    check_row_count,
     excerpt,
     is_number,
     one_line,
     parse_number,
-    read_text,
 )
 from reflectometer.formats.touchstone_header import Header, option_words
 
@@ -30,18 +33,22 @@ from reflectometer.formats.touchstone_header import Header, option_words
 STATE, NAME, FLAGS, PORT_IMPEDANCE = "Reflectometer data:", "Name:", "Flags:", "Port Impedance"
 ESCAPED_NAME = "Name as JSON:"  # Touchstone allows only ASCII.
 
-_EXTENSION = re.compile(r"\.[sygzh]([1-9][0-9]{0,2})p", re.IGNORECASE)
+_EXTENSION = re.compile(r"\.[sygzh]0*([1-9][0-9]*)p", re.IGNORECASE)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _BLOCK_LENGTH = re.compile(r"#[0-9]+")  # starts a file that was fetched over SCPI
 _NO_VALUE = re.compile(r"[+-]?(nan(\(ind\))?|1[.,]#(inf|ind|qnan)0*|\N{INFINITY})", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_NOISE_COLUMNS = 5
+_NOISE_COLUMNS, _TWO_PORT = 5, 9  # numbers in a row
 
 
-def read_touchstone(path: PathLike, *, port: int = 1) -> Result:
+def parse_touchstone(text: str, path: PathLike, port: int = 1) -> Result:
     """Return S11, or another port's reflection, in order of frequency."""
     named = _EXTENSION.fullmatch(Path(path).suffix)
-    with Lines(read_text(path), path) as lines:
+    if named and int(named[1]) > limits.MAX_TOUCHSTONE_PORTS:
+        raise ReflectometerError(
+            f"{path} is named for more than {limits.MAX_TOUCHSTONE_PORTS} ports, the limit"
+        )
+    with Lines(text, path) as lines:
         parser = _Parser(lines, Header(int(named[1]) if named else None), port)
         for line in lines:
             parser.take(line)
@@ -63,6 +70,8 @@ class _Parser:
         self._pending: list[str] = []  # the words of a point that runs over several lines
         self._lines: list[int] = []  # where each point starts
         self._rows: list[tuple[float, float, float]] = []
+        self._is_ours = False  # Our own zeros are never fillers.
+        self._measured: set[int] = set()  # which of a two-port's four pairs are more than fillers
         self._flags: dict[int, int] = {}
         self._references: dict[int, complex] = {}
 
@@ -107,6 +116,7 @@ class _Parser:
     def _take_comment(self, comment: str) -> None:
         last = len(self._rows) - 1
         if comment.startswith(STATE):
+            self._is_ours = True
             self.corrected = state_of(comment.removeprefix(STATE).strip())
         elif comment.startswith(NAME) and last < 0:
             self.name = comment.removeprefix(NAME).strip()
@@ -144,6 +154,25 @@ class _Parser:
             whole, self._pending = self._pending, []
             first, second = map(_number, whole[self._column : self._column + 2])
             self._rows.append((self._hertz(whole[0]), first, second))
+            if self._size == _TWO_PORT:
+                self._note_measured(whole[1:])
+
+    def _note_measured(self, words: list[str]) -> None:
+        for pair in {0, 1, 2, 3} - self._measured:
+            two = words[2 * pair : 2 * pair + 2]
+            if all(map(is_number, two)) and not is_filler(*map(_number, two), self.header.form):
+                self._measured.add(pair)
+
+    def _check_measured(self) -> None:
+        """One-way analysers fill S12 and S22 with zeros. An ideal line transmits both ways."""
+        own, other = (0, 3) if self.port == 1 else (3, 0)
+        if not self._measured or own in self._measured:
+            return
+        cause = f"S{self.port}{self.port} holds only filler zeros"
+        if not self._measured >= {1, 2}:
+            raise ReflectometerError(f"port {self.port} was not measured: {cause}")
+        if other in self._measured:
+            self.remarks.append(f"port {self.port} may not have been measured: {cause}")
 
     def _check_row(self, words: list[str]) -> None:
         for word in words:
@@ -161,8 +190,10 @@ class _Parser:
             raise ReflectometerError(
                 "expected an option line such as '# MHz S RI R 50' before the data"
             )
-        header.ports = header.ports or (2 if columns == 9 else 1)
+        header.ports = header.ports or (2 if columns == _TWO_PORT else 1)
         self._size, self._column = header.layout(self.port)
+        lines = 1 if columns >= self._size else self._size  # at most, for each point
+        check_row_count(self._source.text, ROW_OF_NUMBERS, per_point=lines, spare=header.ports - 1)
 
     def _is_noise(self, words: list[str]) -> bool:
         """In version 1, a two-port's noise data begins where the frequency falls back."""
@@ -205,6 +236,7 @@ class _Parser:
                 f"the header promises {self.header.frequencies} frequencies, "
                 f"but the file has {len(self._rows)}"
             )
+        self._check_measured()
         points = blank_points(len(self._rows))
         points["frequency_hz"], first, second = np.transpose(self._rows)
         points["z0"] = self._z0()
@@ -214,6 +246,8 @@ class _Parser:
             self._source.number = self._lines[int(np.argmin(finite))]
             raise ReflectometerError("these numbers give no finite reflection coefficient")
         points["flags"][list(self._flags)] = list(self._flags.values())
+        if not self._is_ours:
+            self.remarks += blank_failed_readings(points, (first == 0) & (second == 0))
         return points
 
     def _z0(self) -> np.ndarray:

@@ -7,12 +7,14 @@ import numpy as np
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import FAULTS, Flag, flag_names
+from reflectometer.core.points import require_phase
 from reflectometer.formats.text import one_line
 from reflectometer.formats.touchstone import ESCAPED_NAME, FLAGS, NAME, PORT_IMPEDANCE, STATE
 
 
 def touchstone_text(points: np.ndarray, name: str, state: str, measured: int) -> str:
     """Return the file. `measured` counts the points, with those that later ones have replaced."""
+    require_phase(points, "Touchstone, unlike .csv or .jsonl,")
     rows = one_per_frequency(points)
     if len(rows) < measured:
         warn(

@@ -97,7 +97,10 @@ def decode(frames: list[bytes]) -> Delivery:
     count, spare = divmod(len(frames[2]), POINT.itemsize)
     if record.get("dtype") != _LAYOUT or record.get("count") != count or spare or not count:
         raise ReflectometerError("a batch does not match its header")
-    return Delivery(name, seq, np.frombuffer(bytearray(frames[2]), POINT))
+    points = np.frombuffer(bytearray(frames[2]), POINT)
+    if not np.all((points["z0"] > 0) & (points["z0"] < np.inf)):
+        raise ReflectometerError("the reference impedance z0 must be above 0")
+    return Delivery(name, seq, points)
 
 
 def _finite(text: str) -> float:
