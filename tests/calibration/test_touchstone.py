@@ -39,6 +39,10 @@ def test_every_public_file_gives_what_scikit_rf_reads_or_a_justified_refusal(dat
             continue
         network = skrf.Network(path)
         for port in range(network.nports):
+            if network.nports == 2 and network.s.any() and not network.s[:, :, port].any():
+                with pytest.raises(ReflectometerError, match="was not measured"):
+                    Result.load(path, port=port + 1)
+                continue
             ours = Result.load(path, port=port + 1)
             # scikit-rf takes one file's last row, which is out of order, for noise data.
             assert len(ours) == len(network) + (path.name == "scikit_unordered.s2p")

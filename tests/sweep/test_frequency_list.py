@@ -1,6 +1,8 @@
 import pytest
+from click.testing import CliRunner
 
-from reflectometer import ReflectometerError
+from reflectometer import ReflectometerError, ReflectometerWarning
+from reflectometer.cli.sweep import sweep
 from reflectometer.formats.frequency_list import read_frequencies
 
 
@@ -28,6 +30,16 @@ def read(tmp_path, text, encoding="utf-8"):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_lists_read_as_people_and_spreadsheets_write_them(tmp_path, text, encoding):
     assert read(tmp_path, text, encoding) == [7.1e6, 14.25e6]
+
+
+def test_a_row_of_totals_is_no_frequency(tmp_path):
+    with pytest.warns(ReflectometerWarning, match="line 4: left out a row of totals"):
+        assert read(tmp_path, "band,kHz\n40 m,7100\n20 m,14250\nTotal,21350") == [7.1e6, 14.25e6]
+
+
+def test_a_decimal_comma_in_the_option_is_not_taken_for_two_frequencies():
+    result = CliRunner().invoke(sweep, ["sim", "--frequencies", "7M,14,1M"])
+    assert result.exit_code and "write 14.1M with a point" in result.output
 
 
 def test_a_touchstone_file_gives_its_frequencies(data):

@@ -26,6 +26,8 @@ def _is_white(differences: np.ndarray) -> bool:
     taper = np.hanning(count + 2)[1:-1, None]
     power = np.sum(np.abs(np.fft.fft(differences * taper, axis=0)) ** 2, axis=1)
     response = np.sin(np.pi * np.arange(count) / count) ** (2 * _ORDER)
-    seen = response > 0.01  # Lower down, the taper's leakage outweighs what differences let through.
+    seen = (
+        response > 0.01
+    )  # Lower down, the taper's leakage outweighs what differences let through.
     floor = np.quantile(power[seen] / response[seen], 0.25)
     return bool(floor * response.sum() > _WHITE * power.sum())

@@ -15,10 +15,10 @@ from reflectometer.cli.parameters import Quantity
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.devices.opening import is_live
 from reflectometer.formats.atomic import check_not_among
-from reflectometer.formats.calibration_file import check_calibration_path
+from reflectometer.formats.calibration_file import check_calibration_path, check_calibration_size
+from reflectometer.formats.imported_calibration import cal_parts, read_cal
 from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.kit import find_definition
-from reflectometer.formats.nanovna import nanovna_parts
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.readings import read_stored
 from reflectometer.instrument.settings import Settings, Span
@@ -95,11 +95,11 @@ def calibrate(
     """Find an instrument's gains from readings of three or more known standards.
 
     Give each stored reading with --standard. Or give a live SOURCE, which asks you to connect
-    each standard in turn, or a NanoVNA-Saver .cal file, which holds a short, an open and a load.
+    each standard in turn, or a .cal file from NanoVNA-Saver, NanoVNA-QT or LibreVNA.
     """
-    if source is not None and kind_of(source) is Kind.NANOVNA_CAL:
-        standards = (*((kind, source) for kind in KINDS), *standards)
-        source = None
+    imported = None
+    if source is not None and kind_of(source) is Kind.CAL:
+        imported, source = source, None
     tone = (
         settings.stimulus,
         settings.level,
@@ -107,24 +107,33 @@ def calibrate(
         settings.lo_step,
         settings.retune_time,
     )
-    _check_mode(source, bool(standards or unknown), span != Span() or {ask, *tone} != {None})
+    _check_mode(
+        source, bool(imported or standards or unknown), span != Span() or {ask, *tone} != {None}
+    )
     check_calibration_path(out)
-    inputs = [*unknown, *(text for pair in standards for text in pair), kit or "."]
-    check_not_among(out, [nanovna_parts(text)[0] for text in inputs])
-    session = CalibrationSession(kit, z0, find_definition)
+    inputs = [*unknown, *(text for pair in standards for text in pair), kit or ".", imported or "."]
+    check_not_among(out, [cal_parts(text)[0] for text in inputs])
+    readings, its_kit = read_cal(imported, port) if imported else ({}, None)
+    session = CalibrationSession(kit or its_kit, z0, find_definition)
+    session.held += readings.items()
 
     if source is None:
-        session.check(name for name, _ in standards)
+        session.check([*readings, *dict(standards)])
         for name, path in (*standards, *((UNKNOWN, path) for path in unknown)):
             kind = "" if name == UNKNOWN else getattr(session.define(name, session.kit), "kind", "")
             stored = read_stored(path, settings, frequency, port, with_bar, kind)
             session.held.append((name, stored.reading()))
+        shape = min(reading.u.shape for _, reading in session.held)
+        check_calibration_size(*shape, len(dict(session.held)), has_noise=False)
     else:
         names = [name.strip() for name in ask.split(",")] if ask else list(KINDS)
         session.check(names)
         span = span if frequency is None else replace(span, frequencies=(frequency,))
         with InstrumentCore(source, settings, session=session) as instrument:
-            capture_each(instrument, names, instrument.plan(span))
+            plan = instrument.plan(span)
+            channels = instrument.setup(plan)["channels"]
+            check_calibration_size(len(plan), channels, len(set(names)), has_noise=True)
+            capture_each(instrument, names, plan)
     calibration = session.solve(band_breaks_hz=band_breaks_hz)
     calibration.save(out)
     click.echo("\n".join([*summary_lines(calibration), f"Wrote {out}"]))

@@ -6,14 +6,13 @@ import click
 import numpy as np
 
 from reflectometer.calibration.interpolation import describe_frequencies
-from reflectometer.calibration.solved import Calibration
 from reflectometer.cli.gain_options import port_extension_option
 from reflectometer.cli.options import port_option, z0_option
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import EXPLANATIONS, flag_names
 from reflectometer.core.result import Result
 from reflectometer.formats import table
-from reflectometer.formats.calibration_file import check_calibration_path
+from reflectometer.formats.calibration_file import check_calibration_path, read_calibration
 from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.point_writer import check_result_path
 from reflectometer.instrument.readings import read_ratio
@@ -29,16 +28,17 @@ from reflectometer.instrument.readings import read_ratio
 def convert(
     source: str, out: str, port: int, port_extension: float, z0: float | None, name: str | None
 ) -> None:
-    """Convert Touchstone, CSV or JSON lines to .s1p, .csv or .jsonl.
+    """Convert Touchstone, a table, JSON lines or AntScope's .asd to .s1p, .csv or .jsonl.
 
     A two-channel raw sweep (.json) gives its uncorrected ratio, and so does FILE.cal#short, a
-    column of a NanoVNA-Saver calibration. The whole FILE.cal becomes a calibration (.json).
+    column of a calibration from NanoVNA-Saver, NanoVNA-QT or LibreVNA. The whole FILE.cal becomes
+    a calibration (.json).
     """
-    if kind_of(source) is Kind.NANOVNA_CAL and kind_of(out) is Kind.JSON:
+    if kind_of(source) is Kind.CAL and kind_of(out) is Kind.JSON:
         if z0 is not None:
             raise ReflectometerError(f"to set the impedance, use: calibrate {source} --z0 OHMS")
         check_calibration_path(out)
-        Calibration.load(source).extended(port_extension).save(out)
+        read_calibration(source, port).extended(port_extension).save(out)
         click.echo(f"Wrote {out}")
         return
     check_result_path(out)

@@ -16,6 +16,8 @@ from reflectometer.instrument.settings import Settings, Span
 from reflectometer.sweeping.plan import MODEST_LEVEL
 
 _HZ, _DECIBELS = Quantity("Hz", positive=True), Quantity("dB")
+# 14,1M is far more likely one frequency than 14 Hz and 1 MHz.
+_DECIMAL_COMMA = re.compile(r"(?:^|,) *(\d{1,3}),(\d+ ?(?:[MG]|(?i:[mg]hz)))(?= *(?:,|$))")
 
 
 def _channel_list(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, ...]:
@@ -31,6 +33,11 @@ def _gain_list(ctx: click.Context, param: click.Parameter, text: str | None) -> 
 def _frequency_list(ctx: click.Context, param: click.Parameter, text: str | None) -> object:
     if text is None:
         return None
+    if found := _DECIMAL_COMMA.search(text):
+        raise click.BadParameter(
+            f"commas part the frequencies here, so write {found[1]}.{found[2]} with a point, "
+            f"or {found[1]}Hz,{found[2]} for two"
+        )
     try:
         return tuple(parse_quantity(word, "Hz") for word in text.split(","))
     except ReflectometerError:

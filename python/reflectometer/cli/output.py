@@ -133,6 +133,10 @@ class Output:
             self._print_table(points)
         self.console.advance(points["flags"])
 
+    def save(self) -> None:
+        if self._writer is not None:
+            self._writer.save()
+
     def _print_table(self, points: np.ndarray) -> None:
         before = self.console.count
         if before == 0:

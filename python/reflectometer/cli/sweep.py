@@ -1,10 +1,13 @@
 """`reflectometer sweep`: rho and VSWR across a band."""
 
 import math
+import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 
 import click
+import numpy as np
 
 from reflectometer.cli import options
 from reflectometer.cli.console import follow
@@ -12,6 +15,7 @@ from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.output import Output, OutputOptions, output_options
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.formats.kinds import Kind, kind_of
+from reflectometer.formats.raw_sweep import check_raw_sweep_size
 from reflectometer.formats.raw_sweep_writer import RawSweepWriter
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.replay import replay
@@ -50,8 +54,10 @@ def sweep(
         source = instrument.source
         if source.recording is None:
             plan = instrument.plan(span)
-            acquisition = instrument.acquire(plan, Run(math.inf if continuous else average))
             setup, total = instrument.setup(plan), None if continuous else len(plan)
+            if raw_path:
+                check_raw_sweep_size(len(plan), setup["channels"])
+            acquisition = instrument.acquire(plan, Run(math.inf if continuous else average))
         elif settings.record or continuous:
             raise ReflectometerError("--record and --continuous are not for a recording")
         else:
@@ -66,6 +72,7 @@ def sweep(
         with Output(
             shown, total=total, live=source.live, corrected=instrument.gains.corrects
         ) as out:
+            saver = _Saver(raw.save if raw else out.save)
             for batch in follow(acquisition, instrument.cancel, continuous):
                 if raw:
                     raw.add(batch)
@@ -73,6 +80,21 @@ def sweep(
                     out.write(solve(batch))
                 else:
                     out.console.advance(batch.metadata["flags"])
+                if continuous:
+                    saver.after(batch.metadata)
+
+
+class _Saver:
+    """Saves after each sweep, but skips some if that would take over a tenth of the time."""
+
+    def __init__(self, save: Callable[[], None]) -> None:
+        self._save, self._not_before = save, 0.0
+
+    def after(self, points: np.ndarray) -> None:
+        start = time.monotonic()
+        if start >= self._not_before and np.any(points["sweep_index"] + 1 == points["sweep_count"]):
+            self._save()
+            self._not_before = start + 10 * (time.monotonic() - start)
 
 
 def _tell(path: str, count: int) -> None:

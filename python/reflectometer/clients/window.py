@@ -13,7 +13,7 @@ from reflectometer.analysis.wording import counted
 from reflectometer.calibration.solved import Calibration
 from reflectometer.clients.checking import CheckingOperator
 from reflectometer.devices.opening import is_live, is_simulator
-from reflectometer.formats.kinds import Kind, kind_of, suffix_of
+from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.results import read_result
 from reflectometer.gui.application import run_window, start_application
 from reflectometer.gui.control_panel import ControlWidget
@@ -35,7 +35,7 @@ _RECORDING_POINTS = 100_000  # of a longer recording, the window shows the end
 
 def gives_points(source: str) -> bool:
     """Tell an endpoint or a stored result from a source of samples."""
-    recording = kind_of(source) is Kind.RECORDING and suffix_of(source) != ".txt"
+    recording = kind_of(source) is Kind.RECORDING
     return not is_live(source) and bool(_ENDPOINT.match(source) or not recording)
 
 

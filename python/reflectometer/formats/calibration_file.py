@@ -31,10 +31,10 @@ def as_calibration(source: Calibration | PathLike | bytes) -> Calibration:
     raise ReflectometerError(f"expected a calibration or the path of one, not {source!r:.60}")
 
 
-def read_calibration(path: PathLike) -> Calibration:
+def read_calibration(path: PathLike, port: int = 1) -> Calibration:
     text = read_text(path)
     if kind_of(path) is Kind.CAL and f'"{CALIBRATION}"' not in text:
-        readings, kit = parse_cal(text, str(path))
+        readings, kit = parse_cal(text, str(path), port)
         return Calibration.from_readings(readings, kit=kit)
     return _parse(text, str(path))
 

@@ -102,7 +102,9 @@ def _rho(values: Values, columns: Columns, z0: np.ndarray, remarks: list[str]) -
         return values[key] * (1e3 if "kohm" in columns.units[key] else 1)
 
     def turn(key: str) -> np.ndarray:
-        return np.exp(1j * (values[key] if "rad" in columns.units[key] else np.radians(values[key])))
+        return np.exp(
+            1j * (values[key] if "rad" in columns.units[key] else np.radians(values[key]))
+        )
 
     if columns.is_complex:
         return values["rho_re"] + 1j * values["rho_im"]

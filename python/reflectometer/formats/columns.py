@@ -72,7 +72,9 @@ def interpret(titles: list[str], port: int) -> Columns:
     """Find the columns that describe the reflection at this port."""
     columns, words = Columns(len(titles)), [_words(title) for title in titles]
     wanted = f"s{port}{port}"
-    named = [{word for word in title if re.fullmatch(r"s\d\d|transmission", word)} for title in words]
+    named = [
+        {word for word in title if re.fullmatch(r"s\d\d|transmission", word)} for title in words
+    ]
     others = any(names - {wanted} for names in named)
     only_others = others and not any(
         wanted in title or (title & {"rho", "loss"} and not names)

@@ -12,7 +12,14 @@ from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.results import read_points
 from reflectometer.formats.sweep_table import is_sweep_table
-from reflectometer.formats.text import ROW_OF_NUMBERS, TOTAL, check_row_count, excerpt, read_text, split_cells
+from reflectometer.formats.text import (
+    ROW_OF_NUMBERS,
+    TOTAL,
+    check_row_count,
+    excerpt,
+    read_text,
+    split_cells,
+)
 
 _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|(?<![A-Z0])!|%|//).*|^sep=.$")  # but not #REF!
 _UNIT = re.compile(r"(?<![a-z])[kmg]?hz\b", re.IGNORECASE)

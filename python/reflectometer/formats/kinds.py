@@ -13,17 +13,19 @@ SOUND_SUFFIXES = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".
 class Kind(Enum):
     """Each value is the pattern of the kind's suffixes. The first that fits counts."""
 
-    TOUCHSTONE = r"\.([sygzh]\d+p|ts)"
+    TOUCHSTONE = r"\.([sygzh]\d+p|snp|ts)"
     CSV = r"\.csv"
+    TEXT = r"\.(txt|tsv|nwl)"  # Touchstone or a table
+    ANTSCOPE = r"\.asd"
     JSON_LINES = r"\.jsonl"
     JSON = r"\.json"  # a raw sweep or a calibration
-    NANOVNA_CAL = r"\.cal(#.*)?"  # `#short` chooses a column
+    CAL = r"\.cal(#.*)?"  # another program's calibration; `#short` chooses a column
     RECORDING = r".*"  # sound, SigMF, or raw samples, which may have any name
 
     @property
     def is_result(self) -> bool:
         """Whether such a file holds rho for each point."""
-        return self in (Kind.TOUCHSTONE, Kind.CSV, Kind.JSON_LINES)
+        return self not in (Kind.JSON, Kind.CAL, Kind.RECORDING)
 
 
 def kind_of(path: PathLike) -> Kind:

@@ -84,7 +84,9 @@ def _definition(document: Document, kind: str, identity: object) -> Definition |
 
 def _tabulated(table: Document, kind: str) -> Tabulated:
     (frequency_hz,) = table.columns("datapoints", ("frequency",))
-    firsts = [next(iter(row.value("Sparams", list, [])), None) for row in table.children("datapoints")]
+    firsts = [
+        next(iter(row.value("Sparams", list, [])), None) for row in table.children("datapoints")
+    ]
     real, imag = Document({"Sparams": firsts}, table.source).columns("Sparams", ("real", "imag"))
     points = blank_points(len(real))
     points["frequency_hz"], points["rho"] = frequency_hz, real + 1j * imag

@@ -38,7 +38,10 @@ def _numbers(points: np.ndarray) -> dict[str, np.ndarray]:
     rho, phased = points["rho"], complex_rho(points)
     stored = stored_views(points) | {"rho_re": phased.real, "rho_im": phased.imag}
     with np.errstate(all="ignore"):
-        z, (low, high) = impedance(phased, points["z0"]), vswr_interval(rho, points["rho_cov_total"])
+        z, (low, high) = (
+            impedance(phased, points["z0"]),
+            vswr_interval(rho, points["rho_cov_total"]),
+        )
     first = {key: stored[key] for key in ("frequency_hz", "rho_re", "rho_im")}
     derived = {"vswr": vswr(rho), "vswr_low": low, "vswr_high": high}
     derived |= {"return_loss_db": return_loss_db(rho), "r_ohm": z.real, "x_ohm": z.imag}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, collecting_warnings, warn
 from reflectometer.core.result import STATES
 from reflectometer.formats import atomic
 from reflectometer.formats.kinds import Kind, kind_of, suffix_of
@@ -28,8 +28,8 @@ class PointWriter(AbstractContextManager["PointWriter"]):
     """Writes `.s1p`, `.csv` or `.jsonl`. As a context manager it keeps the points on Ctrl-C.
 
     CSV and JSON lines grow by whole lines. An existing file is replaced only by `close`; until
-    then the new lines go to `NAME.partial.EXT`. Touchstone, which is sorted, is written by `close`.
-    Writing may go on after `close`, and adds to the same file.
+    then the new lines go to `NAME.partial.EXT`. Touchstone, which is sorted, is written by `close`
+    and by `save`. Writing may go on after `close`, and adds to the same file.
     """
 
     def __init__(self, path: PathLike, *, name: str = "", corrected: bool | None = True) -> None:
@@ -54,12 +54,17 @@ class PointWriter(AbstractContextManager["PointWriter"]):
                 self._log.append(self._lines(chunk).encode())
             self.count += len(chunk)
 
+    def save(self) -> None:
+        """Write Touchstone as it stands, so that a crash does not lose it. Warnings wait."""
+        has_value = any(np.isfinite(points["rho"]).any() for points in self._held)
+        if has_value and not atomic.is_special(atomic.real_path(self.path)):
+            with collecting_warnings():
+                self._write_held()
+
     def close(self) -> None:
         """Put the file in place. If no point was written, nothing is touched."""
         if self._held:
-            points = np.concatenate(self._held)
-            text = touchstone_text(points, self.name, STATES[self.corrected], self.count)
-            atomic.write_atomically(self.path, text)
+            self._write_held()
         self._log.finish()
 
     def abort(self) -> None:
@@ -72,6 +77,11 @@ class PointWriter(AbstractContextManager["PointWriter"]):
             self.close()
         else:
             self.abort()
+
+    def _write_held(self) -> None:
+        points = np.concatenate(self._held)
+        text = touchstone_text(points, self.name, STATES[self.corrected], self.count)
+        atomic.write_atomically(self.path, text)
 
     def _lines(self, points: np.ndarray) -> str:
         if self._kind is Kind.CSV:

@@ -1,4 +1,4 @@
-"""A stored reading: a recording, a raw sweep, an uncorrected result or a NanoVNA-Saver column."""
+"""A stored reading: a recording, a raw sweep, an uncorrected result or a .cal file's column."""
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -15,8 +15,8 @@ from reflectometer.core.phasors import Phasors, join
 from reflectometer.core.result import Result
 from reflectometer.core.setup import Setup
 from reflectometer.devices.opening import is_live
-from reflectometer.formats.kinds import Kind, kind_of, suffix_of
-from reflectometer.formats.nanovna import is_nanovna, read_nanovna_column
+from reflectometer.formats.imported_calibration import read_cal_column
+from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.raw_sweep import read_raw_sweep
 from reflectometer.formats.results import read_result
 from reflectometer.instrument.core import InstrumentCore
@@ -45,11 +45,11 @@ def read_stored(
     kind: str = "",
 ) -> StoredReading:
     """A recording becomes one row. `kind` picks a .cal file's column."""
-    if is_nanovna(path):
-        reading = read_nanovna_column(path, kind)
+    if kind_of(path) is Kind.CAL:
+        reading = read_cal_column(path, kind, port)
     elif kind_of(path) is Kind.JSON:
         return _at(StoredReading(*read_raw_sweep(path), path), frequency_hz)
-    elif kind_of(path).is_result or suffix_of(path) in (".snp", ".txt"):
+    elif kind_of(path).is_result:
         result = read_result(path, port=port)
         stored = StoredReading(as_phasors(result), describe_file(result, path), path)
         return _at(stored, frequency_hz)
@@ -60,8 +60,8 @@ def read_stored(
 
 def read_ratio(path: str, port: int) -> Result:
     """Read a result, or else a two-channel reading as the ratio of its channels."""
-    if is_nanovna(path):
-        phasors = read_nanovna_column(path).phasors()
+    if kind_of(path) is Kind.CAL:
+        phasors = read_cal_column(path, port=port).phasors()
     elif kind_of(path) is Kind.JSON:
         phasors, _ = read_raw_sweep(path)
     else:
