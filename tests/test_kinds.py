@@ -4,6 +4,7 @@ from reflectometer.formats.kinds import Kind, kind_of
 
 NAMES = {
     Kind.TOUCHSTONE: "a.s1p A.S2P a.s12p a.z1p a.ts a.snp a.csv.s1p",
+    Kind.ZMA: "a.zma A.ZMA",
     Kind.CSV: "a.csv A.CSV",
     Kind.TEXT: "a.txt a.tsv a.nwl",
     Kind.ANTSCOPE: "a.asd",

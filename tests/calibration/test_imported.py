@@ -106,14 +106,14 @@ def test_noise_is_no_coarse_grid_but_ripple_is(count):
     def solved(directivity):
         noise = np.random.default_rng(count).normal(0, 0.0025, (3, count, 2)) @ [1, 1j]
         readings = zip(
-            ("short", "open", "load"), [[-1], [1], [0]] + noise + directivity, strict=True
+            ("short", "open", "load"), np.c_[[-1, 1, 0]] + noise + directivity, strict=True
         )
         return Calibration.from_readings(readings, frequency_hz=1e8 + 1e6 * np.arange(count))
 
     (found,) = re.findall(r"noise of about ([\d.]+);", "".join(summary_lines(solved(0))))
     assert float(found) == pytest.approx(0.0025, rel=0.3)
     with pytest.warns(ReflectometerWarning, match="too coarse"):
-        summary_lines(solved(0.05 * np.cos(2 * np.arange(count))))
+        summary_lines(solved(0.1 + 0.05 * np.cos(2 * np.arange(count))))
 
 
 @pytest.mark.parametrize("command", [calibrate, sweep])
@@ -121,9 +121,9 @@ def test_what_could_not_be_saved_is_refused_before_it_is_measured(tmp_path, monk
     def run(points):
         options = [
             "sim",
-            "--start",
+            "--from",
             "7M",
-            "--stop",
+            "--to",
             "8M",
             "--points",
             str(points),

@@ -39,7 +39,8 @@ def test_every_public_file_gives_what_scikit_rf_reads_or_a_justified_refusal(dat
             continue
         network = skrf.Network(path)
         for port in range(network.nports):
-            if network.nports == 2 and network.s.any() and not network.s[:, :, port].any():
+            one_way = network.nports == 2 and not network.s[:, :, port].any()
+            if one_way and network.s[:, 1 - port, 1 - port].any():
                 with pytest.raises(ReflectometerError, match="was not measured"):
                     Result.load(path, port=port + 1)
                 continue

@@ -21,7 +21,7 @@ with replacing(sys.argv[1]) as scratch:
 
 @pytest.mark.parametrize("name", ["x.s1p", "x.json"])
 def test_a_continuous_sweep_is_on_the_disk_before_it_ends(start, tmp_path, name):
-    span = "--start", "14M", "--stop", "14.3M", "--points", 5
+    span = "--from", "14M", "--to", "14.3M", "--points", 5
     process = start("sweep", "sim:real-time", *span, "--continuous", "--quiet", "--out", name)
     deadline = time.monotonic() + 60
     while not (tmp_path / name).exists() and process.poll() is None and time.monotonic() < deadline:

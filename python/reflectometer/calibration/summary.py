@@ -47,7 +47,8 @@ def _uncertainty(calibration: Calibration) -> str:
     if error_cov is None or np.isnan(error_cov).any():
         advice = "Its uncertainty is unknown: read each standard two or more times to find it."
         if noise := calibration.table.scatter:
-            return f"The readings have noise of about {noise:.2g}; more points would not help.\n{advice}"
+            found = f"The readings have noise of about {noise:.2g}; more points would not help."
+            return f"{found}\n{advice}"
         return advice
 
     def worst(*loads: complex) -> float:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from reflectometer.cli.parameters import Count, Decorator, Quantity, bundle
+from reflectometer.cli.parameters import Count, Decorator, Fraction, Quantity, bundle
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import parse_quantity
@@ -159,7 +159,7 @@ SIGNAL = (
 )
 _LEVEL = click.option(
     "--level",
-    type=click.FloatRange(0, 1, min_open=True),
+    type=Fraction(),
     help=f"The tone's amplitude, where 1 is full scale. [default: {MODEST_LEVEL}]",
 )
 STEADY_TONE = (
@@ -181,6 +181,13 @@ SWEPT_TONE = (
     ),
     _LEVEL,
     click.option(
+        "--uncertainty",
+        type=Quantity(positive=True),
+        metavar="RADIUS",
+        help="Measure each point until the 95% radius of rho's noise is this small. [default: "
+        "0.001 for an SDR, unless --window or --bandwidth is given]",
+    ),
+    click.option(
         "--settling",
         type=Quantity("s"),
         metavar="SECONDS",
@@ -190,7 +197,8 @@ SWEPT_TONE = (
         "--lo-step",
         type=Quantity("Hz"),
         help="Retune an SDR only once in so many Hz, and step the tone in between; 0 retunes for "
-        "each point. [default: as the calibration was made; 0 for a raw sweep]",
+        "each point. [default: as the calibration was made; a new one steps where "
+        "that pays; 0 for a raw sweep]",
     ),
     click.option(
         "--retune-time",

@@ -59,7 +59,7 @@ class Result:
         return read_result(path, port=port)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `path`, whole or not at all. It must end in `.s1p`, `.csv` or `.jsonl`.
+        """Write `path`, whole or not at all. It must end in `.s1p`, `.zma`, `.csv` or `.jsonl`.
 
         >>> result.save("dipole.csv")
         """

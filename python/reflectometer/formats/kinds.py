@@ -14,6 +14,7 @@ class Kind(Enum):
     """Each value is the pattern of the kind's suffixes. The first that fits counts."""
 
     TOUCHSTONE = r"\.([sygzh]\d+p|snp|ts)"
+    ZMA = r"\.zma"
     CSV = r"\.csv"
     TEXT = r"\.(txt|tsv|nwl)"  # Touchstone or a table
     ANTSCOPE = r"\.asd"

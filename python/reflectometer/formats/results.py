@@ -21,6 +21,7 @@ from reflectometer.formats.records import from_records
 from reflectometer.formats.sweep_table import is_sweep_table, parse_table
 from reflectometer.formats.text import Lines, check_point_count, check_row_count, read_text
 from reflectometer.formats.touchstone import parse_touchstone
+from reflectometer.formats.zma import read_zma
 
 _Parser = Callable[[str, str, int], Result]  # takes the text, its source and the port
 
@@ -37,9 +38,11 @@ def read_result(path: PathLike, *, port: int = 1) -> Result:
     kind = kind_of(path)
     if kind in (Kind.JSON, Kind.CAL):
         raise ReflectometerError(
-            f"{path} is not a result, which is Touchstone, .csv, .jsonl or .asd. "
+            f"{path} is not a result, which is Touchstone, .zma, .csv, .jsonl or .asd. "
             "A raw sweep becomes one with `reflectometer correct`"
         )
+    if kind is Kind.ZMA:
+        return read_zma(path)
     parsers: dict[Kind, _Parser] = {
         Kind.TOUCHSTONE: parse_touchstone,
         Kind.CSV: partial(_parse_log, parse_table),

@@ -166,13 +166,12 @@ class _Parser:
     def _check_measured(self) -> None:
         """One-way analysers fill S12 and S22 with zeros. An ideal line transmits both ways."""
         own, other = (0, 3) if self.port == 1 else (3, 0)
-        if not self._measured or own in self._measured:
+        if own in self._measured or self._measured in (set(), {1, 2}):
             return
-        cause = f"S{self.port}{self.port} holds only filler zeros"
-        if not self._measured >= {1, 2}:
+        cause = f"S{self.port}{self.port} holds only zeros"
+        if other in self._measured and not self._measured >= {1, 2}:
             raise ReflectometerError(f"port {self.port} was not measured: {cause}")
-        if other in self._measured:
-            self.remarks.append(f"port {self.port} may not have been measured: {cause}")
+        self.remarks.append(f"port {self.port} may not have been measured: {cause}")
 
     def _check_row(self, words: list[str]) -> None:
         for word in words:
