@@ -124,8 +124,8 @@ def calibrate(
             kind = "" if name == UNKNOWN else getattr(session.define(name, session.kit), "kind", "")
             stored = read_stored(path, settings, frequency, port, with_bar, kind)
             session.held.append((name, stored.reading()))
-        shape = min(reading.u.shape for _, reading in session.held)
-        check_calibration_size(*shape, len(dict(session.held)), has_noise=False)
+        points, channels = min(reading.u.shape for _, reading in session.held)
+        check_calibration_size(points, channels, len(dict(session.held)), has_noise=False)
     else:
         names = [name.strip() for name in ask.split(",")] if ask else list(KINDS)
         session.check(names)

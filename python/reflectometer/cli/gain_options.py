@@ -65,7 +65,7 @@ class GainOptions:
 gain_options = bundle(
     "gains",
     GainOptions,
-    click.option("--cal", metavar="FILE", help="A calibration, or a NanoVNA-Saver .cal file."),
+    click.option("--cal", metavar="FILE", help="A calibration, or a NanoVNA's or LibreVNA's .cal."),
     click.option("--front-end", metavar="NAME[:VALUE]", help=f"An ideal front end: {SPELLINGS}"),
     click.option(
         "--reflected-gains", metavar="A,...", help="Each channel's gain for the reflected wave."

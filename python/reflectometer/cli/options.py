@@ -69,7 +69,7 @@ def average_option(help: str) -> Decorator:
 
 
 READING_HELP = """A READING is a recording, a raw sweep (.json), an uncorrected Touchstone file, or
-a column of a NanoVNA-Saver calibration (FILE.cal#short)."""
+a column of a NanoVNA's or LibreVNA's calibration (FILE.cal#short)."""
 READING_FREQUENCY = frequency_option("The frequency of readings that do not state one.")
 port_option = click.option(
     "--port",

@@ -159,8 +159,9 @@ class _Parser:
 
     def _note_measured(self, words: list[str]) -> None:
         for pair in {0, 1, 2, 3} - self._measured:
-            two = words[2 * pair : 2 * pair + 2]
-            if all(map(is_number, two)) and not is_filler(*map(_number, two), self.header.form):
+            first, second = words[2 * pair : 2 * pair + 2]
+            given = is_number(first) and is_number(second)
+            if given and not is_filler(_number(first), _number(second), self.header.form):
                 self._measured.add(pair)
 
     def _check_measured(self) -> None:
