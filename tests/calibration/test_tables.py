@@ -5,13 +5,17 @@ import json
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from reflectometer import Calibration, ReflectometerError, ReflectometerWarning, Result
+from reflectometer.cli.report import report
 from reflectometer.core import limits
 from reflectometer.core.flags import Flag
 from reflectometer.core.points import blank_points
 from reflectometer.formats.frequency_list import read_frequencies
+from reflectometer.formats.results import holds_points
 from reflectometer.formats.table import point_rows
+from reflectometer.plotting.traces import TRACES
 from reflectometer.streaming import wire
 from support.exports import HERTZ, MAGNITUDES, RHO, TABLES, Z, rows
 
@@ -31,6 +35,7 @@ def test_an_export_gives_its_impedances(read, tmp_path, name):
     assert result.frequency_hz.tolist() == HERTZ.tolist()
     assert result.impedance == pytest.approx(Z, abs=0.02)
     assert result.valid.all() and result.corrected is None
+    assert holds_points(str(tmp_path / name))
     assert read_frequencies(tmp_path / name).tolist() == HERTZ.tolist()
 
 
@@ -65,6 +70,36 @@ def test_magnitudes_stay_magnitudes(read, tmp_path):
         with pytest.raises(ReflectometerError, match="needs the phase"):
             use()
     assert not (tmp_path / "y.s1p").exists()
+
+
+def test_a_report_on_magnitudes_has_dips_and_bandwidth_only(tmp_path):
+    hertz = np.linspace(13e6, 15e6, 101)
+    z = 40 + 400j * (hertz / 14e6 - 14e6 / hertz)
+    (path := tmp_path / "x.csv").write_text(rows("Hz,|rho|", hertz, abs((z - 50) / (z + 50))))
+    asked = [
+        str(path),
+        "--json",
+        "--match",
+        "14M",
+        "--cable",
+        "--part",
+        "--speaker",
+        "--vf",
+        "0,66",
+    ]
+    with pytest.warns(ReflectometerWarning, match="no distance to fault: it needs the phase"):
+        found = json.loads(CliRunner().invoke(report, asked, catch_exceptions=False).stdout)
+    assert [(dip["frequency_hz"], dip["vswr"], dip["q"]) for dip in found["dips"]] == [
+        (14e6, pytest.approx(1.25), None)
+    ]
+    assert found["bandwidth"]["width_hz"] == pytest.approx(14e6 * 900**0.5 / 400, rel=1e-3)
+    assert found["lowest"]["rho"] is found["lowest"]["z"] is None and not found["resonances"]
+    for job in ("match", "cable", "part", "speaker", "self_resonance"):
+        assert "needs the phase" in found[f"{job}_error"]
+    for name in set(TRACES) - {"vswr", "return_loss"}:
+        assert np.isnan(
+            [curve.value for curve in TRACES[name].curves(Result.load(path).points)]
+        ).all()
 
 
 def test_a_port_is_chosen_by_name(read):

@@ -9,6 +9,7 @@ from reflectometer.analysis.figures import figure_text, figures_json
 from reflectometer.analysis.selection import valid_sweep
 from reflectometer.analysis.wording import Rows, hertz, listed
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.points import require_phase
 from reflectometer.core.reference import round_trip
 from reflectometer.core.result import Result
 from reflectometer.models.cable import CableModel, fit_line
@@ -63,6 +64,7 @@ def fit_cable(
     if velocity_factor is not None and length_m is not None:
         raise ReflectometerError("give the cable's velocity factor or its length, not both")
     _check(velocity_factor, length_m)
+    require_phase(result.points, "fitting a cable")
     good = valid_sweep(result.points[result.frequency_hz >= 0], _FEWEST_POINTS)
     model, fit = fit_line(good)
     length = factor = None
@@ -105,6 +107,7 @@ def remove_feeder(
     Or give `length_m`, `velocity_factor` and the one-way `loss_db` in the middle of the sweep,
     which is taken to grow with the root of frequency.
     """
+    require_phase(result.points, "taking a feeder out")
     frequency = result.frequency_hz
     if not (len(result) and (frequency >= 0).all()):
         raise ReflectometerError("taking a feeder out needs the frequency of every point")

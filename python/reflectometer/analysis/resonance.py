@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectometer.analysis.selection import runs
+from reflectometer.core.points import complex_rho
 from reflectometer.core.reflection import impedance, rho_magnitude
 
 SIGNIFICANT = 4.0  # sigmas: Gaussian noise goes beyond them at one point in 16,000
@@ -80,7 +81,7 @@ def matched_bands(points: np.ndarray, vswr_limit: float) -> list[MatchedBand]:
 
 def resonances(points: np.ndarray) -> list[Resonance]:
     """Return where the reactance changes sign by more than its noise."""
-    height = points["rho"].imag
+    height = complex_rho(points).imag
     clear = np.flatnonzero(np.abs(height) > SIGNIFICANT * noise_of(points))
     found = []
     for turn in np.flatnonzero(np.diff(height[clear] > 0)):

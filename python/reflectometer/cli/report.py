@@ -13,8 +13,9 @@ from reflectometer.analysis.distance import Profile, distance_to_fault
 from reflectometer.analysis.report import all_rows, as_json, caution_rows, fault_rows
 from reflectometer.analysis.summary import VSWR_LIMIT, Summary, summarise
 from reflectometer.analysis.wording import Rows
-from reflectometer.cli.parameters import Context, Count, Parameter, Quantity, bundle
+from reflectometer.cli.parameters import Context, Count, Fraction, Parameter, Quantity, bundle
 from reflectometer.core.errors import ReflectometerError, located, warn
+from reflectometer.core.points import has_phase
 from reflectometer.core.result import Result
 from reflectometer.formats.atomic import check_writable, write_atomically
 from reflectometer.formats.results import read_result
@@ -89,7 +90,7 @@ _questions = bundle(
     click.option(
         "--velocity-factor",
         "--vf",
-        type=click.FloatRange(0, 1, min_open=True),
+        type=Fraction(),
         metavar="FRACTION",
         help="Give the distance to faults on a cable with this velocity factor (RG-58: 0.66).",
     ),
@@ -138,7 +139,7 @@ def report(
 ) -> None:
     """Say what a stored sweep shows of an antenna, cable, loudspeaker or part.
 
-    FILE is Touchstone, or CSV or JSON lines as `sweep` and `measure` write them.
+    FILE is Touchstone, .zma, what `sweep` and `measure` write, or another analyser's CSV or .asd.
     """
     if plot:
         # Imported only now, since matplotlib takes longer to load than the report to make.
@@ -166,7 +167,8 @@ def report(
     if result.corrected is False:
         rows.append(("Calibration", "none from measured standards was applied"))
     if summary.swept and not any(vars(asked).values()):
-        radio = "--region or --target (antenna), --match, --cable or --velocity-factor, --part"
+        radio = "--region or --target (antenna)"
+        radio += ", --match, --cable or --velocity-factor, --part" * has_phase(result.points)
         rows.append(("For more, add", "--speaker or --part" if summary.audio else radio))
     for heading, text in rows:
         click.echo(f"{heading:<18} {text}")

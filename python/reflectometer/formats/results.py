@@ -17,6 +17,7 @@ from reflectometer.formats.documents import parse_json
 from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.paths import PathLike
 from reflectometer.formats.point_writer import PointWriter, check_result_path
+from reflectometer.formats.recordings import is_sampled_table
 from reflectometer.formats.records import from_records
 from reflectometer.formats.sweep_table import is_sweep_table, parse_table
 from reflectometer.formats.text import Lines, check_point_count, check_row_count, read_text
@@ -27,6 +28,13 @@ _Parser = Callable[[str, str, int], Result]  # takes the text, its source and th
 
 _RECORD = re.compile(r"^[ \t]*\{", re.MULTILINE)
 _OPTION_LINE = re.compile(r"^[ \t]*#", re.MULTILINE)
+
+
+def holds_points(path: str) -> bool:
+    """Tell a result from other files. A table may hold samples over time, also one a channel."""
+    if kind_of(path) in (Kind.CSV, Kind.TEXT):
+        return not any(map(is_sampled_table, {path, path.split(",")[0]}))
+    return kind_of(path).is_result
 
 
 def read_points(path: PathLike, *, port: int = 1) -> np.ndarray:

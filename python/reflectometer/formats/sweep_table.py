@@ -124,7 +124,7 @@ def _row_delimiter(line: str, of_titles: str) -> str | None:
             return mark
     # A first point without a value is a row too.
     cells = split_cells(line, of_titles)
-    return of_titles if len(cells) > 1 and _NUMBER_START.match(cells[0]) else None
+    return of_titles if len(cells) > 1 and any(map(_NUMBER_START.match, cells)) else None
 
 
 class _Table:

@@ -18,7 +18,7 @@ from reflectometer.devices.opening import is_live
 from reflectometer.formats.imported_calibration import read_cal_column
 from reflectometer.formats.kinds import Kind, kind_of
 from reflectometer.formats.raw_sweep import read_raw_sweep
-from reflectometer.formats.results import read_result
+from reflectometer.formats.results import holds_points, read_result
 from reflectometer.instrument.core import InstrumentCore
 from reflectometer.instrument.settings import Settings
 
@@ -49,7 +49,7 @@ def read_stored(
         reading = read_cal_column(path, kind, port)
     elif kind_of(path) is Kind.JSON:
         return _at(StoredReading(*read_raw_sweep(path), path), frequency_hz)
-    elif kind_of(path).is_result:
+    elif holds_points(path):
         result = read_result(path, port=port)
         stored = StoredReading(as_phasors(result), describe_file(result, path), path)
         return _at(stored, frequency_hz)

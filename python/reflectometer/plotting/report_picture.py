@@ -12,7 +12,7 @@ from reflectometer.analysis.bands import Band
 from reflectometer.analysis.distance import Profile
 from reflectometer.analysis.summary import Summary
 from reflectometer.analysis.wording import Rows, flag_counts, typeset
-from reflectometer.core.points import is_valid
+from reflectometer.core.points import has_phase, is_flagged, is_valid
 from reflectometer.core.reflection import rho_magnitude
 from reflectometer.plotting import colours, smith
 from reflectometer.plotting.axes import abscissa
@@ -56,6 +56,10 @@ def _draw(
         _write_figures(figure, [*report.audio_rows(summary), *answers], top=0.9)
         _draw_trace(upper, summary, TRACES["magnitude"])
         _draw_trace(lower, summary, TRACES["impedance_phase"])
+    elif not has_phase(summary.points):
+        _write_figures(figure, [*report.all_rows(summary), *answers], top=0.9)
+        _draw_vswr(upper, summary, bands)
+        _draw_trace(lower, summary, TRACES["return_loss"])
     else:
         dips = [row for row in report.dip_rows(summary) if row[0].startswith("Dip")]
         top = _write_figures(figure, [*report.match_rows(summary), *answers, *dips])
@@ -86,7 +90,7 @@ def _draw_smith(axes: Axes, summary: Summary) -> None:
     _line(axes, summary.best_point["rho"], colours.LIMIT, marker="o", ls="", label="lowest")
     outline = smith.ellipses(summary.good[[summary.best]])
     _line(axes, outline, colours.LIMIT, lw=1)
-    if len(flagged := points[points["flags"] != 0]):
+    if len(flagged := points[is_flagged(points)]):
         _line(axes, flagged["rho"], colours.FLAGGED, marker="x", ls="", label="flagged")
     reach = smith.reach(good["rho"])
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
@@ -115,7 +119,7 @@ def _write_figures(figure: Figure, rows: Rows, top: float | None = None) -> floa
 def _draw_trace(axes: Axes, summary: Summary, trace: Trace) -> None:
     kept = thinned(summary.points, _MOST_POINTS)
     points = summary.points[kept]
-    across, curves, flagged = abscissa(summary.points), trace.curves(points), points["flags"] != 0
+    across, curves, flagged = abscissa(summary.points), trace.curves(points), is_flagged(points)
     x = across.positions[kept]
     usable = is_valid(points)
     low, high = trace.limits(trace.curves(points[usable]), anchored=summary.swept)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.points import complex_rho, is_flagged
 from reflectometer.core.reflection import impedance, return_loss_db
 from reflectometer.core.uncertainty import impedance_cov, magnitude_interval, polar_sigmas
 from reflectometer.plotting.axes import TickRule, even_ticks, vswr_ticks
@@ -62,7 +63,7 @@ def thinned(points: np.ndarray, limit: int) -> np.ndarray:
     starts = np.arange(0, len(points), size)
     groups = np.minimum(starts[:, None] + np.arange(size), len(points) - 1)
     magnitude = np.nan_to_num(np.abs(points["rho"]))[groups]
-    picks = [magnitude.argmin(1), magnitude.argmax(1), (points["flags"] != 0)[groups].argmax(1)]
+    picks = [magnitude.argmin(1), magnitude.argmax(1), is_flagged(points)[groups].argmax(1)]
     return np.unique(np.append(starts + np.array(picks), [0, len(points) - 1]))
 
 
@@ -93,7 +94,7 @@ def _return_loss(points: np.ndarray) -> list[Curve]:
 
 
 def _impedance_and_cov(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    rho, z0 = points["rho"], points["z0"]
+    rho, z0 = complex_rho(points), points["z0"]
     return impedance(rho, z0), impedance_cov(rho, points["rho_cov_total"], z0)
 
 
@@ -109,7 +110,7 @@ def _impedance_magnitude(points: np.ndarray) -> list[Curve]:
 
 
 def _rho_phase(points: np.ndarray) -> list[Curve]:
-    return _phase(points["rho"], points["rho_cov_total"])
+    return _phase(complex_rho(points), points["rho_cov_total"])
 
 
 def _impedance_phase(points: np.ndarray) -> list[Curve]:
