@@ -25,7 +25,7 @@ from reflectometer.formats.text import (
 )
 
 _DELIMITERS = ";\t,| "  # A comma may be a decimal mark, and a bar part of |Z|.
-_MOST_TITLE_LINES, _MOST_TITLE_LENGTH = 200, 10_000
+_MOST_TITLE_LINES, _MOST_TITLE_LENGTH, _MOST_COLUMNS = 200, 10_000, 200
 _SAMPLE = 1000  # rows from which the decimal mark is told
 _NUMBER_START = re.compile(r"[+\N{MINUS SIGN}-]?[.,]?\d")
 _COMMENT = re.compile(r'[\s"]*(#(?![A-Z/0]+[!?]|N/A)|!|%|//)')  # but not #REF!
@@ -52,7 +52,7 @@ def parse_table(text: str, source: str, port: int = 1) -> Result:
         raise ReflectometerError(f"{source} holds no sweep that can be read: {FORMS}")
     columns, delimiter, first = header
     with located(f"{source}: "):
-        check_row_count(text, _CELL_WITH_A_DIGIT, spare=_MOST_TITLE_LINES)
+        check_row_count(text[text.find(first) :], _CELL_WITH_A_DIGIT)
     table = _Table(columns, delimiter)
     with lines:
         table.read(chain([first], lines), lines)
@@ -78,7 +78,7 @@ def _find_header(lines: Iterator[str], port: int) -> tuple[Columns, str, str] | 
         elif line.lstrip().startswith("!"):
             continue
         for mark, titles in _ways_to_read(line, above):
-            if (found := interpret(titles, port)).is_usable:
+            if 1 < len(titles) <= _MOST_COLUMNS and (found := interpret(titles, port)).is_usable:
                 columns, delimiter = found, mark
                 break
         above = line
