@@ -11,6 +11,7 @@ from reflectometer.analysis.figures import figures_json
 from reflectometer.analysis.resonance import Resonance
 from reflectometer.analysis.summary import Summary
 from reflectometer.analysis.wording import Rows, counted, hertz, listed, number
+from reflectometer.core.points import has_phase
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
 
@@ -119,6 +120,8 @@ def _extent(summary: Summary) -> str:
 
 def _resonance_rows(summary: Summary) -> Rows:
     """A feeder makes the reactance cross zero between dips too, which says nothing of the load."""
+    if not has_phase(summary.good):
+        return []
     found = summary.main_resonances(LISTED)
     none = "none: the reactance does not cross zero"
     if summary.resonances:
@@ -174,8 +177,8 @@ def as_json(summary: Summary, profile: Profile | None, **jobs: object) -> dict[s
             "vswr": vswr(rho),
             "vswr_interval": None if np.isnan(interval).any() else list(interval),
             "return_loss_db": return_loss_db(rho),
-            "rho": [rho.real, rho.imag],
-            "z": [z.real, z.imag],
+            "rho": [rho.real, rho.imag] if has_phase(point) else None,
+            "z": [z.real, z.imag] if has_phase(point) else None,
             "at_edge": summary.at_edge,
             "dip_outside": summary.dips.outside,
         },

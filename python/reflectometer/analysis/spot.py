@@ -9,7 +9,7 @@ import numpy as np
 from reflectometer.analysis.selection import in_order, is_sweep, since_retune
 from reflectometer.analysis.wording import hertz
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.core.points import is_valid, unpack_cov
+from reflectometer.core.points import is_valid, require_phase, unpack_cov
 from reflectometer.core.reflection import impedance
 from reflectometer.core.result import Result
 from reflectometer.models.fitting import Estimate, Fit
@@ -39,6 +39,7 @@ class Spot:
 def usable_points(result: Result) -> np.ndarray:
     """Return the unflagged points of a sweep, in order and against one z0, or a log's newest."""
     points = result.points
+    require_phase(points, "an impedance")
     sweep = is_sweep(points)
     points = in_order(points) if sweep else since_retune(points)
     points = points[is_valid(points) & (points["frequency_hz"] != 0)]

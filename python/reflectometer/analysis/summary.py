@@ -10,7 +10,7 @@ from reflectometer.analysis.selection import best_index, in_order, is_sweep
 from reflectometer.analysis.speaker import is_audio
 from reflectometer.analysis.wording import flag_counts
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.core.points import is_valid
+from reflectometer.core.points import has_phase, is_valid
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Summary:
     @property
     def audio(self) -> bool:
         """A sound card's frequencies, at which |Z| and phase say more than VSWR."""
-        return is_audio(self.points["frequency_hz"])
+        return is_audio(self.points["frequency_hz"]) and has_phase(self.points)
 
     @property
     def main_dip(self) -> Dip | None:

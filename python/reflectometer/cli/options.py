@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from reflectometer.cli.parameters import Count, Decorator, Quantity, bundle
+from reflectometer.cli.parameters import Count, Decorator, Fraction, Quantity, bundle
 from reflectometer.core import limits
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.quantities import parse_quantity
@@ -16,6 +16,8 @@ from reflectometer.instrument.settings import Settings, Span
 from reflectometer.sweeping.plan import MODEST_LEVEL
 
 _HZ, _DECIBELS = Quantity("Hz", positive=True), Quantity("dB")
+# 14,1M is far more likely one frequency than 14 Hz and 1 MHz.
+_DECIMAL_COMMA = re.compile(r"(?:^|,) *(\d{1,3}),(\d+ ?(?:[MG]|(?i:[mg]hz)))(?= *(?:,|$))")
 
 
 def _channel_list(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, ...]:
@@ -31,6 +33,11 @@ def _gain_list(ctx: click.Context, param: click.Parameter, text: str | None) -> 
 def _frequency_list(ctx: click.Context, param: click.Parameter, text: str | None) -> object:
     if text is None:
         return None
+    if found := _DECIMAL_COMMA.search(text):
+        raise click.BadParameter(
+            f"commas part the frequencies here, so write {found[1]}.{found[2]} with a point, "
+            f"or {found[1]}Hz,{found[2]} for two"
+        )
     try:
         return tuple(parse_quantity(word, "Hz") for word in text.split(","))
     except ReflectometerError:
@@ -62,7 +69,7 @@ def average_option(help: str) -> Decorator:
 
 
 READING_HELP = """A READING is a recording, a raw sweep (.json), an uncorrected Touchstone file, or
-a column of a NanoVNA-Saver calibration (FILE.cal#short)."""
+a column of a NanoVNA's or LibreVNA's calibration (FILE.cal#short)."""
 READING_FREQUENCY = frequency_option("The frequency of readings that do not state one.")
 port_option = click.option(
     "--port",
@@ -152,7 +159,7 @@ SIGNAL = (
 )
 _LEVEL = click.option(
     "--level",
-    type=click.FloatRange(0, 1, min_open=True),
+    type=Fraction(),
     help=f"The tone's amplitude, where 1 is full scale. [default: {MODEST_LEVEL}]",
 )
 STEADY_TONE = (

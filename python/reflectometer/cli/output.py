@@ -143,6 +143,10 @@ class Output:
             self._print_table(points)
         self.console.advance(points["flags"])
 
+    def save(self) -> None:
+        if self._writer is not None:
+            self._writer.save()
+
     def _print_table(self, points: np.ndarray) -> None:
         before, layout = self.console.count, part_table if self._part else table
         if before == 0:

@@ -13,9 +13,8 @@ from reflectometer.analysis.wording import counted
 from reflectometer.calibration.solved import Calibration
 from reflectometer.clients.checking import CheckingOperator
 from reflectometer.devices.opening import is_live, is_simulator
-from reflectometer.formats.kinds import Kind, kind_of, suffix_of
-from reflectometer.formats.recordings import is_sampled_table
-from reflectometer.formats.results import read_result
+from reflectometer.formats.kinds import Kind, kind_of
+from reflectometer.formats.results import holds_points, read_result
 from reflectometer.gui.application import run_window, start_application
 from reflectometer.gui.control_panel import ControlWidget
 from reflectometer.gui.remote import Remote, RemoteInstrument
@@ -36,9 +35,8 @@ _RECORDING_POINTS = 100_000  # of a longer recording, the window shows the end
 
 def gives_points(source: str) -> bool:
     """Tell an endpoint or a stored result from a source of samples."""
-    recording = kind_of(source) is Kind.RECORDING and suffix_of(source) != ".txt"
-    recording = recording or (kind_of(source) is not Kind.TOUCHSTONE and is_sampled_table(source))
-    return not is_live(source) and bool(_ENDPOINT.match(source) or not recording)
+    stored = holds_points(source) or kind_of(source) in (Kind.JSON, Kind.CAL)
+    return not is_live(source) and bool(_ENDPOINT.match(source) or stored)
 
 
 def open_instrument(source: str, settings: Settings, gains: Calibration | None) -> InstrumentCore:

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from reflectometer.analysis.selection import best_index, is_sweep
-from reflectometer.core.points import blank_points
+from reflectometer.core.points import blank_points, has_phase
 from reflectometer.core.reflection import rereference
 from reflectometer.gui.qt import QtCore, QtWidgets
 from reflectometer.plotting import colours
@@ -51,6 +51,8 @@ class Scene(QtCore.QObject):
             held, z0 = self._held, self.points["z0"][-1]
             self.reference["rho"], _ = rereference(held["rho"], held["z0"], z0)
             self.reference["z0"] = z0
+            if not has_phase(held):  # Magnitudes cannot be moved to another.
+                self.reference = self.reference[held["z0"] == z0]
         self._best = best_index(self.points) if self.swept else 0
         self.changed.emit()
         self.markers_moved.emit()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reflectometer.analysis.summary import VSWR_LIMIT
-from reflectometer.core.points import is_valid
+from reflectometer.core.points import complex_rho, is_valid
 from reflectometer.gui.plot import MOST_POINTS, Dots, Line, Plot
 from reflectometer.gui.qt import Qt, QtCore, label, pg, scaled_font
 from reflectometer.gui.scene import MARKERS, Scene
@@ -42,7 +42,7 @@ class SmithWidget(Plot):
         self.line.trace(rho if scene.swept else rho[:0])
         dots = rho[:0] if scene.swept and len(rho) > _DOTTED / 10 else rho[-_DOTTED:]
         self.dots.draw(dots.real, dots.imag)
-        flagged = points["rho"][points["flags"] != 0]
+        flagged = complex_rho(points)[points["flags"] != 0]
         self.crosses.draw(flagged.real, flagged.imag)
         self.held.trace(_valid_rho(scene.reference[thinned(scene.reference, MOST_POINTS)]))
         if not self.view.zoomed:
@@ -53,7 +53,7 @@ class SmithWidget(Plot):
         for number in range(MARKERS):
             index = self.scene.marked(number)
             marked = self.scene.points[[] if index is None else [index]]
-            place = marked["rho"][0] if len(marked) else complex(np.nan)
+            place = complex_rho(marked)[0] if len(marked) else complex(np.nan)
             self.pin(number, place.real, place.imag)
             self.ellipses[number].trace(smith.ellipses(marked))
 
@@ -71,7 +71,7 @@ class SmithWidget(Plot):
 
 
 def _valid_rho(points: np.ndarray) -> np.ndarray:
-    return np.where(is_valid(points), points["rho"], complex(np.nan, np.nan))
+    return np.where(is_valid(points), complex_rho(points), complex(np.nan, np.nan))
 
 
 def _grid_label(place: complex) -> pg.TextItem:
