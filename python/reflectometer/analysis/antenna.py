@@ -15,7 +15,7 @@ from reflectometer.analysis.resonance import MatchedBand, matched_bands
 from reflectometer.analysis.selection import in_order, valid_sweep
 from reflectometer.analysis.wording import Rows, hertz, listed, number
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.core.points import is_valid
+from reflectometer.core.points import has_phase, is_valid
 from reflectometer.core.reflection import vswr
 from reflectometer.core.result import Result
 from reflectometer.models.fitting import Estimate
@@ -64,6 +64,8 @@ class Dip:
     @cached_property
     def _fit(self) -> Resonator | str:
         """Fitted on demand, since a live display asks for one dip of many."""
+        if not has_phase(self._good):
+            return "it needs the phase"
         basin = self._good[self._minimum.basin]
         basin = basin[basin["frequency_hz"] > 0]
         distance = np.abs(basin["frequency_hz"] - self.frequency_hz)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.points import require_phase
 from reflectometer.models.line import RESOLUTION, SPEED_OF_LIGHT, find_reflections
 
 MIN_POINTS = 12  # The window's main lobe alone takes up five.
@@ -36,6 +37,7 @@ def distance_to_fault(points: np.ndarray, velocity_factor: float) -> Profile:
     """Transform valid points, in rising order of frequency at any spacing, to distance."""
     if not 0 < velocity_factor <= 1:
         raise ReflectometerError("a velocity factor lies between 0 and 1, such as 0.66")
+    require_phase(points, "it")
     frequency = points["frequency_hz"]
     if len(points) < MIN_POINTS:
         raise ReflectometerError(f"it takes a sweep of at least {MIN_POINTS} points")

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from reflectometer.core.flags import EXPLANATIONS, Flag
+from reflectometer.core.points import complex_rho, has_phase
 from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
@@ -67,13 +68,14 @@ def rho_text(point: np.void) -> str:
     rho = complex(point["rho"])
     if not np.isfinite(rho):
         return UNKNOWN
-    return f"{abs(rho):.4f} at {np.angle(rho, deg=True):.1f} deg"
+    angle = f" at {np.angle(rho, deg=True):.1f} deg" if has_phase(point) else ""
+    return f"{abs(rho):.4f}{angle}"
 
 
 def impedance_text(point: np.void) -> str:
-    z = complex(impedance(point["rho"], point["z0"]))
+    z = complex(impedance(complex_rho(point), point["z0"]))
     if not np.isfinite(z):
-        return "infinite" if np.isfinite(point["rho"]) else UNKNOWN
+        return "infinite" if np.isfinite(complex_rho(point)) else UNKNOWN
     decimals = _decimals(max(abs(z), 0.1), 4)
     r, x = (f"{part:.{decimals}f}" if abs(z) < 1e7 else f"{part:.3e}" for part in (z.real, z.imag))
     return f"{r} {'-' if z.imag < 0 else '+'} j{x.lstrip('-')} ohm"
@@ -81,7 +83,7 @@ def impedance_text(point: np.void) -> str:
 
 def reactance_text(point: np.void) -> str:
     """Return the series inductance or capacitance that has the point's reactance."""
-    x = float(impedance(point["rho"], point["z0"]).imag)
+    x = float(impedance(complex_rho(point), point["z0"]).imag)
     omega = 2 * math.pi * float(point["frequency_hz"])
     if not (omega > 0 and 1e-6 < abs(x) < math.inf):
         return UNKNOWN

@@ -51,6 +51,16 @@ class Quantity(click.ParamType):
         return number
 
 
+class Fraction(Quantity):
+    """A number above 0 and at most 1."""
+
+    def convert(self, value: object, param: Parameter, ctx: Context) -> float | None:
+        number = super().convert(value, param, ctx)
+        if not 0 < (number or 0) <= 1:
+            self.fail(f"{value} is not in the range 0<x<=1", param, ctx)
+        return number
+
+
 class Count(Quantity):
     """A whole number within limits, which may also be written `10k` or `1e6`."""
 

@@ -7,6 +7,7 @@ import numpy as np
 from reflectometer.calibration.interpolation import describe_frequencies
 from reflectometer.core.errors import ReflectometerError, warn
 from reflectometer.core.flags import FAULTS, Flag, flag_names
+from reflectometer.core.points import require_phase
 from reflectometer.formats.text import one_line
 from reflectometer.formats.touchstone import ESCAPED_NAME, FLAGS, NAME, PORT_IMPEDANCE, STATE
 
@@ -42,6 +43,7 @@ def heading(name: str, state: str) -> list[str]:
 
 def rows_to_write(points: np.ndarray, measured: int, kind: str) -> np.ndarray:
     """Return a point for each frequency, and warn of what this `kind` of file loses."""
+    require_phase(points, f"{kind}, unlike .csv or .jsonl,")
     rows = one_per_frequency(points)
     if len(rows) < measured:
         warn(

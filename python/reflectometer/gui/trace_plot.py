@@ -6,7 +6,7 @@ import numpy as np
 
 from reflectometer.analysis.selection import is_sweep, runs
 from reflectometer.analysis.summary import VSWR_LIMIT
-from reflectometer.core.points import is_valid
+from reflectometer.core.points import is_flagged, is_valid
 from reflectometer.core.reflection import rho_magnitude
 from reflectometer.gui.plot import MOST_POINTS, Dots, Line, Plot
 from reflectometer.gui.qt import Qt, QtCore, QtGui, QtWidgets, label, pg, scaled_font
@@ -205,7 +205,7 @@ class TraceWidget(Plot):
             self.keys[number].setText(f"\N{BOX DRAWINGS HEAVY HORIZONTAL} {curve.name}")
             self.keys[number].setVisible(len(curves) > 1)
         # A flagged point that has no value, or one off the scale, shows at the plot's edge.
-        flagged, inset = points["flags"] != 0, 0.03 * (high - low)
+        flagged, inset = is_flagged(points), 0.03 * (high - low)
         heights = np.nan_to_num([curve.value[flagged] for curve in curves], nan=high).ravel()
         self.crosses.draw(np.tile(x[flagged], len(curves)), heights.clip(low + inset, high - inset))
 
