@@ -19,6 +19,7 @@ def test_the_quantities_are_scikit_rfs():
         "impedance": [network.z_re, network.z_im],
         "magnitude": [network.z_mag],
         "phase": [network.s_deg],
+        "impedance_phase": [network.z_deg],
     }
     for name, trace in TRACES.items():
         for curve, values in zip(trace.curves(points), expected[name], strict=True):

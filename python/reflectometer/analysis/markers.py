@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reflectometer.analysis import wording
+from reflectometer.core.points import complex_rho
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 
 
@@ -22,7 +23,7 @@ def frequency_difference(point: np.void, origin: np.void) -> str:
 
 
 def _z(point: np.void) -> complex:
-    return complex(impedance(point["rho"], point["z0"]))
+    return complex(impedance(complex_rho(point), point["z0"]))
 
 
 def _degrees(z: complex) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from reflectometer.analysis import wording
 from reflectometer.analysis.markers import AUDIO_COLUMNS, RADIO_COLUMNS, frequency_difference
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.points import is_flagged
 from reflectometer.core.quantities import parse_quantity
 from reflectometer.gui.qt import QtCore, QtWidgets, label, scaled_font, tint
 from reflectometer.gui.scene import MARKERS, Scene, SceneView
@@ -101,7 +102,7 @@ class MarkerTable(SceneView):
 
 
 def _colour(*points: np.void | None) -> str:
-    flagged = any(point is not None and point["flags"] for point in points)
+    flagged = any(point is not None and is_flagged(np.asarray(point)) for point in points)
     return colours.FLAGGED if flagged else colours.INK
 
 
