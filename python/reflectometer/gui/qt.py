@@ -51,7 +51,7 @@ def tint(widget: QtWidgets.QWidget, colour: str | None) -> None:
         widget.setStyleSheet(style)
 
 
-def button(text: str, tip: str, action: Callable[[], None]) -> QtWidgets.QPushButton:
+def button(text: str, tip: str, action: Callable[[], object]) -> QtWidgets.QPushButton:
     made = QtWidgets.QPushButton(text, toolTip=tip)
     made.setMinimumWidth(made.fontMetrics().horizontalAdvance(text) + 16)
     made.clicked.connect(lambda: action())
