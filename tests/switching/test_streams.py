@@ -134,3 +134,22 @@ def test_the_raw_file_of_an_rtl_sdr_is_read(cli, tmp_path):
     options = "--format", "cu8", "--rate", "100k", "--front-end", "coupler", "--json"
     points = records(cli("measure", "rtl.bin", "--switch", "free:3ms,7ms", *options).stdout)
     assert column(unflagged(points), "rho") == pytest.approx([RHO] * 5, abs=3e-3)
+
+
+@pytest.mark.parametrize("lost", [320, 500, 680])
+def test_lost_samples_end_the_naming_of_equal_slots(lost):
+    stream = Switched("5ms,5ms", seconds=0.8, **SLOW | {"if_hz": 17_321})
+    stream.pattern = Pattern.parse(f"5ms,5ms,start:{stream.edges[2] / stream.rate}")
+    points = stream.measure(np.delete(stream.samples, np.s_[35_000 : 35_000 + lost]))
+    assert points["rho"][points["flags"] == 0] == pytest.approx(RHO, abs=0.02)
+    assert not points["flags"][0] and points["flags"][-1] & Flag.UNSYNCHRONISED
+
+
+@pytest.mark.parametrize(("seconds", "files"), [(0.04, 40), (4, 1)])
+def test_a_generator_that_is_a_hertz_wide_leaves_the_uncertainty_honest(seconds, files):
+    odd = {"taps": (-1, 1), "phase_noise": 2.5, "noise": 0.004, **SLOW}
+    points = np.concatenate(
+        [Switched(seconds=seconds, seed=n, **odd).measure() for n in range(files)]
+    )
+    valid = points[points["flags"] == 0]
+    assert len(valid) >= len(points) / 3 and coverage(valid, -1) > 0.87

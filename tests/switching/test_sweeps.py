@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from reflectometer import Instrument, ReflectometerError
+from reflectometer import Instrument, ReflectometerError, ReflectometerWarning
 from reflectometer.core.phasors import join
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.solve.solver import measure
@@ -115,8 +115,13 @@ def test_an_instrument_calibrates_sweeps_and_streams_behind_a_switch():
     with Instrument(f"{ANTENNA},iq,delay=0.1,retune=message", switch="free:3ms,7ms") as vna:
         for standard in ("short", "open", "load"):
             vna.capture(standard, 14e6, 14.4e6, 3)
-        vna.calibrate()
+        calibration = vna.calibrate()
         swept, streamed = vna.sweep(), next(vna.stream(14.2e6))
+    with (
+        Instrument(f"{ANTENNA},iq", calibration, switch="free:7ms,3ms") as vna,
+        pytest.warns(ReflectometerWarning, match="timing is 7ms,3ms, but was 3ms,7ms"),
+    ):
+        vna.measure(14.2e6)
     assert swept.valid.all() and swept.corrected
     assert swept.rho == pytest.approx(series_rlc(swept.frequency_hz), abs=5e-3)
     assert streamed.rho == pytest.approx([series_rlc(14.2e6)], abs=5e-3)

@@ -25,6 +25,7 @@ class Setup(TypedDict, total=False):
     device: str  # the receiver's model, never its serial number
     rx_antenna: str
     tx_antenna: str
+    switch: str  # its nominal timing
 
 
 # Each setting's name in words, its unit, and by what fraction it may differ and still be the same.
@@ -38,7 +39,12 @@ _SETTINGS = {
     "inputs": ("choice of inputs", "", 0.0),
     "file_z0": ("file's reference impedance", "ohm", 1e-9),
 }
-_NAMES = {"device": "device", "rx_antenna": "receive antenna", "tx_antenna": "transmit antenna"}
+_NAMES = {
+    "device": "device",
+    "rx_antenna": "receive antenna",
+    "tx_antenna": "transmit antenna",
+    "switch": "switch's timing",
+}
 
 
 def relevant(settings: Mapping[str, object]) -> Setup:

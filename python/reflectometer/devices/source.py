@@ -98,11 +98,14 @@ class Source:
     @property
     def setup(self) -> Setup:
         """Return what a calibration depends on."""
-        return {
+        setup: Setup = {
             "channels": self.taps,
             "sample_rate": self.sample_rate,
             "complex_input": self.complex_input,
         }
+        if self.pattern:
+            setup["switch"] = str(self.pattern)
+        return setup
 
     @property
     def buffer(self) -> int:

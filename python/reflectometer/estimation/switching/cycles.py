@@ -9,6 +9,7 @@ from reflectometer.estimation.switching.baseband import Baseband
 from reflectometer.estimation.switching.settling import MOST_LATE, unsettled
 
 _BY_CHANCE = 7  # times its variance, which a difference reaches once in 1000 times
+_PARTS, _FEW = 6, 5  # of a slot, for the phase to be followed; cycles that show no scatter
 _JUMP = 6  # sigmas
 _MAD = 1.48  # a Gaussian's sigma over its median deviation
 
@@ -61,6 +62,18 @@ def read_slots(
     return cycles, valid
 
 
+def _diffusion(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> float:
+    """Return the variance by which the source's phase wanders in a sample, from within slots."""
+    if not len(starts):
+        return 0.0
+    edges = np.linspace(starts, stops, _PARTS + 1)
+    parts, _, count = baseband.phasors(edges[:-1], edges[1:])
+    turns = np.angle(parts[1:] * parts[:-1].conj())
+    white = baseband.variance / np.mean(count * power(parts) + 1e-30)
+    spread = (_MAD * np.median(np.abs(turns - np.median(turns)))) ** 2
+    return max(spread - white, 0) / (2 / 3 * count.mean())
+
+
 def _disagreement(one: Cycles, other: Cycles) -> np.ndarray:
     """Return (N,): the variance to allow for what two readings differ by, beyond their noise."""
     level = np.abs(one.u[:, one.white[0].argmin(), None])
@@ -77,22 +90,27 @@ def _read(
     reference = int(np.argmax(np.sum(power(u) / white * clean, axis=0)))
     known = np.flatnonzero(clean[:, reference])
     offset, doubt = _offset(baseband, starts[known, reference], stops[known, reference])
+    period = np.median(np.diff(time[:, 0])) if len(u) > 1 else np.ptp(time)
+    wander = period * _diffusion(baseband, starts[known, reference], stops[known, reference])
     if len(known) < 2:
         # Only the frequency ties one slot to the next.
         offset, doubt = (0, 0) if stated else (offset, doubt)
         lag = 2 * np.pi * (time - time[:, reference, None])
         u = u * np.exp(-1j * (offset * lag + np.angle(u[:, reference, None])))
         white = white + power(u) * (doubt * lag) ** 2
-        valid, shared = clean.all(axis=1), 0 * white
+        valid, shared = clean.all(axis=1) & (len(u) <= 3), 0 * white  # Else some were lost.
     else:
-        u, share, valid, offset = _referred(u, time, white, reference, known, offset)
+        unsure = np.hypot(2 * np.pi * period * doubt, np.sqrt(wander))
+        u, share, valid, offset = _referred(u, time, white, reference, known, offset, unsure)
         u, valid = u / np.sinc(offset * count), valid & clean.all(axis=1)
         own = power(u / u[:, reference, None]) * white[:, reference, None]
         white, shared = white + own * (share**2 + (1 - share) ** 2), own * share * (1 - share)
-    white[:, reference] = shared[:, reference] = 0
+    # A wandering phase shrinks each mean a little, and with few cycles nothing else shows it.
+    bias = power(u) * ((wander / 8) ** 2 + wander / 2 / max(valid.sum(), 1) * (valid.sum() < _FEW))
+    white[:, reference] = shared[:, reference] = bias[:, reference] = 0
     frequency = np.full(len(u), baseband.frequency + offset)
     flags = np.zeros(len(u), np.uint32)
-    return Cycles(time[:, 0], u, white, shared, 0 * white, flags, frequency), valid
+    return Cycles(time[:, 0], u, white, shared, np.nan_to_num(bias), flags, frequency), valid
 
 
 def _offset(baseband: Baseband, starts: np.ndarray, stops: np.ndarray) -> tuple[float, float]:
@@ -117,10 +135,12 @@ def _referred(
     reference: int,
     known: np.ndarray,
     offset: float,
+    unsure: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Divide each slot by the reference, as interpolated between the slots before and after it.
 
     That cancels an error in the frequency, and a trend over all the cycles cancels its drift.
+    `unsure` is the rms turn in a cycle that the `offset` may leave unexplained.
     Return the phasors, the later reference's share in each, the valid cycles and the offset.
     """
     when, values = time[known, reference], u[known, reference]
@@ -138,6 +158,8 @@ def _referred(
     jumps = 2 * np.pi * gaps * np.abs(rates - offset - drift * (middles - when.mean()))
     noise = np.sqrt(np.median(white[known, reference] / (power(values) + 1e-30)))
     steady = (jumps < _JUMP * max(_MAD * np.median(jumps), noise, 1e-6)) & (np.diff(known) == 1)
+    if len(gaps) < _FEW:  # They are too few to judge each other.
+        steady &= np.abs(turns) < _JUMP * max(unsure, noise)
 
     since = time - when.mean()
     u = u * np.exp(-2j * np.pi * since * (offset + drift * since / 2))

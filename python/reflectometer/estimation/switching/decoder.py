@@ -83,6 +83,9 @@ class Decoder:
             ],
             [Flag.NON_FINITE, Flag.CLIPPED, Flag.NO_SIGNAL, Flag.GLITCH],
         ).astype(np.uint32)
+        if self.pattern.symmetric and (cycles.flags[2:-2] == Flag.GLITCH).any():
+            self._rhythm = None  # Samples may be lost, and nothing else tells equal slots apart.
+            cycles.flags[:] = Flag.UNSYNCHRONISED
         return cycles[places[:, 0] > -0.3 * np.diff(places[:, :2])[:, 0]]
 
     def _mixed_down(self, samples: np.ndarray) -> Baseband | None:

@@ -58,7 +58,7 @@ class Pattern:
 
     def __str__(self) -> str:
         slots = zip(self.durations, self.off, strict=True)
-        return ",".join("off:" * off + f"{time:.9g}" for time, off in slots)
+        return ",".join("off:" * off + f"{time * 1e3:.6g}ms" for time, off in slots)
 
     @property
     def channels(self) -> int:

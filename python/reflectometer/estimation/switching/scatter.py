@@ -22,10 +22,10 @@ def combine(window: Cycles, pool: Cycles, sample_rate: float) -> Phasors:
     """Return one point. It is flagged unless half its cycles are valid."""
     metadata, total, channels = blank_points(1), len(window), window.u.shape[1]
     metadata["sample"] = max(round(window.start[0]), 0)
-    valid = window[window.flags == 0]
+    valid = _with_values(window)
     flags = np.bitwise_or.reduce(window.flags) & Flag.CLIPPED.value
     if len(valid):
-        variance, dof = _variance(pool[pool.flags == 0])
+        variance, dof = _variance(_with_values(pool))
         centre = np.median(valid.u.real, axis=0) + 1j * np.median(valid.u.imag, axis=0)
         ratios = _over_reference(valid) - _over_reference(valid, centre[None])
         valid = valid[(power(ratios) <= _OUTLIER * variance.sum(axis=1) + 1e-30).all(axis=1)]
@@ -45,6 +45,11 @@ def combine(window: Cycles, pool: Cycles, sample_rate: float) -> Phasors:
     turn = real_matrix(np.exp(1j * np.angle(u)))
     along = np.maximum(along, (1e-4 * np.sqrt(along.max()) + _PUREST * level) ** 2)
     return Phasors(metadata, u[None], (turn * along[:, None] @ turn.swapaxes(1, 2))[None])
+
+
+def _with_values(cycles: Cycles) -> Cycles:
+    clipped = (cycles.flags == Flag.CLIPPED) & np.isfinite(cycles.u).all(axis=1)
+    return cycles[(cycles.flags == 0) | clipped]
 
 
 def _reference(cycles: Cycles) -> np.ndarray:
