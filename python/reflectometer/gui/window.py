@@ -190,8 +190,8 @@ class Window(QtWidgets.QMainWindow):
 
         if self._calibration_at_risk():
             first_save = partial(ask_to_save, self, "calibration", "json", partial(self._try, save))
-            answers = {Box.Save: first_save, Box.Discard: proceed, Box.Cancel: None}
-            ask(self, "The calibration is not saved. Save it first?", answers)
+            question = "The calibration is not saved. Save it first?"
+            ask(self, question, {Box.Save: first_save, Box.Discard: proceed, Box.Cancel: None})
         else:
             proceed()
 
