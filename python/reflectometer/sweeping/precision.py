@@ -84,7 +84,9 @@ class Precision:
 
     def _predict(self) -> None:
         known = self._target and self._densities
-        self.window = self._length(np.quantile(list(self._densities), 0.6)) if known else 0
+        self.window = (
+            self._length(float(np.quantile(np.array(self._densities), 0.6))) if known else 0
+        )
 
     def _length(self, density: float) -> int:
         """Lengths go in half octaves, so that points can share the design of their fit."""
