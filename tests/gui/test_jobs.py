@@ -38,6 +38,16 @@ def test_an_antenna_is_trimmed_and_matched(tmp_path):
     use_window(view, tmp_path / "a.s1p", then=use)
 
 
+def test_magnitudes_give_no_impedance_and_no_match(tmp_path):
+    def use(window):
+        choose(window.jobs.choice, "Matching")
+        wait_for_text(window.jobs, "needs the phase")
+        assert "1.500" in texts(window) and "75.00" not in texts(window)
+
+    (tmp_path / "a.txt").write_text("MHz,VSWR\n7,2.5\n7.1,1.5\n7.2,3\n")
+    use_window(view, tmp_path / "a.txt", then=use)
+
+
 def test_a_cable_gives_its_length_or_its_velocity_factor(tmp_path):
     frequency = np.linspace(1e6, 100e6, 201)
     gamma = 1e-6 * np.sqrt(frequency) + 2j * np.pi * frequency / (0.66 * 299792458)

@@ -56,6 +56,7 @@ class Scene(QtCore.QObject):
         frequency = self.points["frequency_hz"] if len(self.points) else np.array(self._span)
         if len(known := frequency[np.isfinite(frequency)]):
             self.audio = is_audio(np.append(known, self._span) if self.swept else known)
+            self.audio &= has_phase(self.points)
         self.reference = self._held.copy()
         if len(self.points):  # A file may be against another impedance.
             held, z0 = self._held, self.points["z0"][-1]

@@ -16,7 +16,7 @@ from reflectometer.plotting import colours
 
 WIDTH_EMS, HEIGHT_EMS = 98, 55  # room for everything, in heights of the font
 _CHECK = "Check set-up..."
-_RESULTS = "Results (*.s1p *.s2p *.ts *.csv *.jsonl *.zma *.S1P *.S2P *.ZMA)"
+_RESULTS = "Results (*.s1p *.s2p *.ts *.csv *.jsonl *.asd *.zma *.S1P *.S2P *.ZMA)"
 _HINT = "Click on a plot to place a marker. Scroll to zoom, and right-click to see it all."
 
 
