@@ -113,7 +113,7 @@ class Trim:
             low, high = sorted(math.copysign(100, self.share) * end for end in self.share_interval)
             text += f" (95%: {low:.2f} to {high:.2f})"
         moves = f"to move the dip from {hertz(self.from_hz, 6)} to {hertz(self.target_hz)}"
-        return [("Trim", f"{text}, {moves}")]
+        return [("Trim", f"{text}, {moves}"), ("", "if any feeder has the reference impedance")]
 
     def as_json(self) -> dict[str, Any]:
         return dict(vars(self))

@@ -10,6 +10,7 @@ from reflectometer.analysis.selection import valid_sweep
 from reflectometer.analysis.wording import Rows, hertz, listed
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.points import require_phase
+from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reference import round_trip
 from reflectometer.core.result import Result
 from reflectometer.models.cable import CableModel, fit_line
@@ -29,6 +30,7 @@ class Cable:
     impedance: Estimate | None  # if the phase turns far enough to show it
     end: str | None  # "open" or "short", if the sweep shows it
     loss_db: dict[float, Estimate]  # by frequency: at the sweep's start, middle and end
+    _longest_s: float = field(repr=False)  # delay. A longer one folds back.
     _model: CableModel = field(repr=False)
     _parameters: np.ndarray = field(repr=False, compare=False)
 
@@ -45,7 +47,9 @@ class Cable:
         if self.impedance:
             rows.append(("Cable impedance", figure_text(self.impedance, "ohm")))
         losses = [f"{figure_text(db)} at {hertz(hz, 4)}" for hz, db in self.loss_db.items()]
-        return rows + listed("Cable loss in dB", losses)
+        limit = f"if its delay is under {format_quantity(self._longest_s, 's', 2)}"
+        caution = ("", f"{limit}: a longer cable needs smaller steps")
+        return [*rows, *listed("Cable loss in dB", losses), caution]
 
     def as_json(self) -> dict[str, Any]:
         keys = ("delay_s", "length_m", "velocity_factor", "impedance")
@@ -88,6 +92,7 @@ def fit_cable(
         fit.estimate(model.impedance) if len(fit.parameters) > 6 else None,
         model.end(fit.parameters),
         {hz: loss_at(hz) for hz in np.linspace(model.low_hz, model.high_hz, 3).tolist()},
+        1 / (2 * float(np.median(np.diff(good["frequency_hz"])))),
         model,
         fit.parameters,
     )

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Part:
     parallel_r: Estimate
     q: Estimate
     d: Estimate
+    _resonance_hz: float | None = field(default=None, repr=False)  # if near enough to matter
 
     def texts(self, *, short: bool = False) -> list[tuple[str, str]]:
         """Return a meter's symbols, such as Cs and Rp, each with its reading."""
@@ -53,8 +54,11 @@ class Part:
         """Return labels and text, for a person."""
         noun = "resistor" if abs(self.q.value) < 0.1 else {"L": "coil", "C": "capacitor"}[self.kind]
         labels = {"s": "Series", "p": "Parallel"}
+        where = f"at {hertz(self.frequency_hz)}"
+        if self._resonance_hz:
+            where += f", where its resonance near {hertz(self._resonance_hz, 3)} alters the values"
         return [
-            ("Part", f"a {noun} at {hertz(self.frequency_hz)}"),
+            ("Part", f"a {noun} {where}"),
             *((f"{labels.get(name[1:], '')} {name[0]}".strip(), it) for name, it in self.texts()),
         ]
 
@@ -134,7 +138,8 @@ def measure_part(result: Result, frequency_hz: float | None = None) -> Part:
     series_r = spot.estimate(lambda z: z.real)
     parallel_r = reciprocal(spot.estimate(lambda z: (1 / z).real))
     kind = "L" if coil else "C"
-    return Part(spot.frequency_hz, kind, series, series_r, parallel, parallel_r, q, d)
+    near = _resonance_near(points, spot.frequency_hz)
+    return Part(spot.frequency_hz, kind, series, series_r, parallel, parallel_r, q, d, near)
 
 
 def self_resonance(result: Result) -> SelfResonance:
@@ -201,6 +206,15 @@ def _first_crossing(points: np.ndarray) -> tuple[int, int]:
     if not len(changes):
         raise ReflectometerError("there is no resonance in the sweep: the reactance keeps its sign")
     return int(clear[changes[0]]), int(clear[changes[0] + 1])
+
+
+def _resonance_near(points: np.ndarray, frequency_hz: float) -> float | None:
+    """At a fifth of the resonance, L or C reads 4% high."""
+    if len(points) > 2:
+        with suppress(ReflectometerError):
+            crossing_hz = float(points["frequency_hz"][list(_first_crossing(points))].mean())
+            return crossing_hz if frequency_hz > crossing_hz / 5 else None
+    return None
 
 
 def _best_frequency(points: np.ndarray) -> float:

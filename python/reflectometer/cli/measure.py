@@ -6,6 +6,9 @@ from reflectometer.cli import options
 from reflectometer.cli.console import follow
 from reflectometer.cli.gain_options import GainOptions, gain_options
 from reflectometer.cli.output import Output, OutputOptions, output_options
+from reflectometer.core.errors import warn
+from reflectometer.core.points import is_valid
+from reflectometer.core.quantities import format_quantity
 from reflectometer.devices.opening import SOURCE_HELP
 from reflectometer.formats.atomic import check_not_among
 from reflectometer.instrument.core import InstrumentCore
@@ -43,6 +46,7 @@ def measure(
             default=instrument.source.true_gains
         )
         solve = instrument.solver(steady.setup, output.z0, average)
+        unchecked = part and not (instrument.source.mixes or instrument.source.complex_input)
         with Output(
             output,
             total=steady.windows and steady.windows // average,
@@ -52,4 +56,14 @@ def measure(
             part=part,
         ) as results:
             for batch in follow(steady.acquisition, instrument.cancel, steady.windows is None):
-                results.write(solve(batch))
+                results.write(points := solve(batch))
+                if unchecked and len(valid := points[is_valid(points)]):
+                    unchecked = False
+                    _compare_tone(float(valid["if_hz"][0]), float(valid["frequency_hz"][0]))
+
+
+def _compare_tone(if_hz: float, frequency_hz: float) -> None:
+    """L and C follow from the frequency, which without a mixer is the tone's own."""
+    if abs(if_hz / frequency_hz - 1) > 0.01:
+        tone, given = (format_quantity(hz, "Hz", 4) for hz in (if_hz, frequency_hz))
+        warn(f"the tone is at {tone}, but L and C are for {given}: is --frequency right?")

@@ -160,7 +160,13 @@ def report(
     if as_object:
         click.echo(json.dumps(as_json(summary, profile, **keys), allow_nan=False))
         return
-    rows = all_rows(summary) + answers + (fault_rows(profile) if profile else [])
+    # The dips of a cable or a part are no antenna's, so only the sweep's extent is told.
+    no_antenna = (asked.cable or asked.length or asked.part) and not (asked.region or asked.target)
+    rows = (
+        all_rows(summary)[: 1 if no_antenna else None]
+        + answers
+        + (fault_rows(profile) if profile else [])
+    )
     rows += caution_rows(summary)
     if asked.feeder or asked.feeder_length:
         rows.append(("Feeder", "taken out: the figures are those at its far end"))
