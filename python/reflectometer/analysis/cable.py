@@ -47,7 +47,7 @@ class Cable:
         if self.impedance:
             rows.append(("Cable impedance", figure_text(self.impedance, "ohm")))
         losses = [f"{figure_text(db)} at {hertz(hz, 4)}" for hz, db in self.loss_db.items()]
-        limit = f"if its delay is under {format_quantity(self._longest_s, 's', 2)}"
+        limit = f"if its delay is under {format_quantity(self._longest_s, 's', 3)}"
         caution = ("", f"{limit}: a longer cable needs smaller steps")
         return [*rows, *listed("Cable loss in dB", losses), caution]
 

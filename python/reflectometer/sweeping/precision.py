@@ -23,7 +23,7 @@ Radii = Callable[[Phasors], np.ndarray]  # gives the 95% radius of each point's 
 _AIM = 0.7  # of the radius. An estimate from six guard tones is 1/0.7 too high once in 50 times.
 _TOO_SHORT = 1.5  # The points around need so many times as long.
 _POOL = 16
-_LIMIT_S, _MOST_S = 0.5e-3, 10.0  # The first is over the uncertainty: 0.5 s for 0.001.
+_LIMITS = (1e-3, 5e-5), (0.5, 10.0)  # seconds a point at these uncertainties, and beyond them
 
 
 def relative_radii(phasors: Phasors) -> np.ndarray:
@@ -48,7 +48,9 @@ class Precision:
             self._densities.clear()
         self._level, self._target, self._missed = plan.level, plan.uncertainty, {}
         self._shortest = plan.window
-        seconds = min(_LIMIT_S / (plan.uncertainty or 1), _MOST_S)
+        seconds = float(
+            np.interp(1 / (plan.uncertainty or 1), np.reciprocal(_LIMITS[0]), _LIMITS[1])
+        )
         self._longest = min(round(seconds * plan.tuning.sample_rate), MAX_WINDOW)
         self._predict()
 
