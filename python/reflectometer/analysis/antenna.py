@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from reflectometer.analysis.bands import Band, amateur_bands
+from reflectometer.analysis.figures import figure_text, figures_json
 from reflectometer.analysis.minima import Minimum, falls_towards, find_minima
 from reflectometer.analysis.resonance import MatchedBand, matched_bands
 from reflectometer.analysis.selection import in_order, valid_sweep
-from reflectometer.analysis.wording import Rows, estimate_json, hertz, listed, number, with_interval
+from reflectometer.analysis.wording import Rows, hertz, listed, number
 from reflectometer.core.errors import ReflectometerError
-from reflectometer.core.points import is_valid
+from reflectometer.core.points import has_phase, is_valid
 from reflectometer.core.reflection import vswr
 from reflectometer.core.result import Result
 from reflectometer.models.fitting import Estimate
@@ -63,6 +64,8 @@ class Dip:
     @cached_property
     def _fit(self) -> Resonator | str:
         """Fitted on demand, since a live display asks for one dip of many."""
+        if not has_phase(self._good):
+            return "it needs the phase"
         basin = self._good[self._minimum.basin]
         basin = basin[basin["frequency_hz"] > 0]
         distance = np.abs(basin["frequency_hz"] - self.frequency_hz)
@@ -79,19 +82,19 @@ class Dip:
     def q_text(self) -> str:
         if isinstance(self._fit, str):
             return f"unknown: {self._fit}"
-        text, loss = with_interval(self._fit.q), self._fit.feeder_loss_db
+        text, loss = figure_text(self._fit.q), self._fit.feeder_loss_db
         if loss is None:
             return f"{text}, if the feeder has no loss"
         return f"{text}, behind {loss.value:.2f} dB of loss" if loss.low > 0.05 else text
 
     def as_json(self) -> dict[str, Any]:
+        fitted = {key: getattr(self, key) for key in ("q", "resonance_hz", "feeder_loss_db")}
         return {
             "frequency_hz": self.frequency_hz,
             "vswr": self.vswr,
             "bandwidth": self.bandwidth and self.bandwidth.as_json(),
-            **estimate_json("q", self.q),
-            **estimate_json("resonance_hz", self.resonance_hz),
-            **estimate_json("feeder_loss_db", self.feeder_loss_db),
+            **dict.fromkeys(fitted),
+            **figures_json(**fitted),
         }
 
 
@@ -110,7 +113,7 @@ class Trim:
             low, high = sorted(math.copysign(100, self.share) * end for end in self.share_interval)
             text += f" (95%: {low:.2f} to {high:.2f})"
         moves = f"to move the dip from {hertz(self.from_hz, 6)} to {hertz(self.target_hz)}"
-        return [("Trim", f"{text}, {moves}")]
+        return [("Trim", f"{text}, {moves}"), ("", "if any feeder has the reference impedance")]
 
     def as_json(self) -> dict[str, Any]:
         return dict(vars(self))

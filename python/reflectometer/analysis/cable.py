@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from reflectometer.analysis.figures import figure_text, figures_json
 from reflectometer.analysis.selection import valid_sweep
-from reflectometer.analysis.wording import Rows, estimate_json, hertz, listed, with_interval
+from reflectometer.analysis.wording import Rows, hertz, listed
 from reflectometer.core.errors import ReflectometerError
+from reflectometer.core.points import require_phase
+from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reference import round_trip
 from reflectometer.core.result import Result
 from reflectometer.models.cable import CableModel, fit_line
@@ -24,35 +27,35 @@ class Cable:
     delay_s: Estimate
     length_m: Estimate | None  # if the velocity factor was given
     velocity_factor: Estimate | None  # if the length was given
-    impedance: Estimate | None  # if the cable is half a wave longer at one end of the sweep
+    impedance: Estimate | None  # if the phase turns far enough to show it
     end: str | None  # "open" or "short", if the sweep shows it
     loss_db: dict[float, Estimate]  # by frequency: at the sweep's start, middle and end
+    _longest_s: float = field(repr=False)  # delay. A longer one folds back.
     _model: CableModel = field(repr=False)
     _parameters: np.ndarray = field(repr=False, compare=False)
 
     def lines(self) -> Rows:
-        delay = with_interval(_scaled(self.delay_s, 1e9), "ns", 4)
+        delay = figure_text(self.delay_s, "s")
         rows = [("Cable delay", delay + (f", to the {self.end} at its end" if self.end else ""))]
         if self.length_m:
-            rows.append(("Cable length", with_interval(self.length_m, "m", 4)))
+            rows.append(("Cable length", figure_text(self.length_m, "m")))
         elif self.velocity_factor:
-            rows.append(("Velocity factor", with_interval(self.velocity_factor, digits=4)))
+            rows.append(("Velocity factor", figure_text(self.velocity_factor)))
         else:
             metres = self.delay_s.value * SPEED_OF_LIGHT
             rows.append(("Cable length", f"{metres:.4g} m times its velocity factor"))
         if self.impedance:
-            rows.append(("Cable impedance", with_interval(self.impedance, "ohm")))
-        losses = [f"{with_interval(db, 'dB')} at {hertz(hz, 4)}" for hz, db in self.loss_db.items()]
-        return rows + listed("Cable loss", losses)
+            rows.append(("Cable impedance", figure_text(self.impedance, "ohm")))
+        losses = [f"{figure_text(db)} at {hertz(hz, 4)}" for hz, db in self.loss_db.items()]
+        limit = f"if its delay is under {format_quantity(self._longest_s, 's', 3)}"
+        caution = ("", f"{limit}: a longer cable needs smaller steps")
+        return [*rows, *listed("Cable loss in dB", losses), caution]
 
     def as_json(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"end": self.end}
-        for key in ("delay_s", "length_m", "velocity_factor", "impedance"):
-            found |= estimate_json(key, getattr(self, key))
-        found["loss"] = [
-            {"frequency_hz": hz, **estimate_json("loss_db", db)} for hz, db in self.loss_db.items()
-        ]
-        return found
+        keys = ("delay_s", "length_m", "velocity_factor", "impedance")
+        fitted = {key: getattr(self, key) for key in keys}
+        loss = [{"frequency_hz": hz, **figures_json(loss_db=db)} for hz, db in self.loss_db.items()]
+        return {**dict.fromkeys(fitted), **figures_json(**fitted), "end": self.end, "loss": loss}
 
 
 def fit_cable(
@@ -65,9 +68,12 @@ def fit_cable(
     if velocity_factor is not None and length_m is not None:
         raise ReflectometerError("give the cable's velocity factor or its length, not both")
     _check(velocity_factor, length_m)
+    require_phase(result.points, "fitting a cable")
     good = valid_sweep(result.points[result.frequency_hz >= 0], _FEWEST_POINTS)
     model, fit = fit_line(good)
-    delay, factor = fit.estimate(model.delay), None
+    length = factor = None
+    if velocity_factor:
+        length = fit.estimate(lambda p: velocity_factor * SPEED_OF_LIGHT * model.delay(p))
     if length_m:
         factor = fit.estimate(lambda p: length_m / (SPEED_OF_LIGHT * model.delay(p)))
         if factor.low > 1.02:  # An air line's length is rarely known better.
@@ -80,12 +86,13 @@ def fit_cable(
         return fit.estimate(lambda parameters: model.loss_db(parameters, hz))
 
     return Cable(
-        delay,
-        _scaled(delay, velocity_factor * SPEED_OF_LIGHT) if velocity_factor else None,
+        fit.estimate(model.delay),
+        length,
         factor,
         fit.estimate(model.impedance) if len(fit.parameters) > 6 else None,
         model.end(fit.parameters),
         {hz: loss_at(hz) for hz in np.linspace(model.low_hz, model.high_hz, 3).tolist()},
+        1 / (2 * float(np.median(np.diff(good["frequency_hz"])))),
         model,
         fit.parameters,
     )
@@ -105,6 +112,7 @@ def remove_feeder(
     Or give `length_m`, `velocity_factor` and the one-way `loss_db` in the middle of the sweep,
     which is taken to grow with the root of frequency.
     """
+    require_phase(result.points, "taking a feeder out")
     frequency = result.frequency_hz
     if not (len(result) and (frequency >= 0).all()):
         raise ReflectometerError("taking a feeder out needs the frequency of every point")
@@ -136,7 +144,3 @@ def _check(velocity_factor: float | None, length_m: float | None) -> None:
         raise ReflectometerError("a velocity factor lies between 0 and 1, such as 0.66")
     if length_m is not None and not 0 < length_m < np.inf:
         raise ReflectometerError(f"a cable's length must be above 0 m, not {length_m:g}")
-
-
-def _scaled(figure: Estimate, factor: float) -> Estimate:
-    return Estimate(*(part * factor for part in figure))

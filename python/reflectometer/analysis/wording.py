@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 
 from reflectometer.core.flags import EXPLANATIONS, Flag
+from reflectometer.core.points import complex_rho, has_phase
 from reflectometer.core.quantities import format_quantity
 from reflectometer.core.reflection import impedance, return_loss_db, vswr
 from reflectometer.core.uncertainty import vswr_interval
-from reflectometer.models.fitting import Estimate
 
 Rows = list[tuple[str, str]]  # a heading, which may be empty, and its text
 UNKNOWN = "-"
@@ -68,13 +68,14 @@ def rho_text(point: np.void) -> str:
     rho = complex(point["rho"])
     if not np.isfinite(rho):
         return UNKNOWN
-    return f"{abs(rho):.4f} at {np.angle(rho, deg=True):.1f} deg"
+    angle = f" at {np.angle(rho, deg=True):.1f} deg" if has_phase(point) else ""
+    return f"{abs(rho):.4f}{angle}"
 
 
 def impedance_text(point: np.void) -> str:
-    z = complex(impedance(point["rho"], point["z0"]))
+    z = complex(impedance(complex_rho(point), point["z0"]))
     if not np.isfinite(z):
-        return "infinite" if np.isfinite(point["rho"]) else UNKNOWN
+        return "infinite" if np.isfinite(complex_rho(point)) else UNKNOWN
     decimals = _decimals(max(abs(z), 0.1), 4)
     r, x = (f"{part:.{decimals}f}" if abs(z) < 1e7 else f"{part:.3e}" for part in (z.real, z.imag))
     return f"{r} {'-' if z.imag < 0 else '+'} j{x.lstrip('-')} ohm"
@@ -82,7 +83,7 @@ def impedance_text(point: np.void) -> str:
 
 def reactance_text(point: np.void) -> str:
     """Return the series inductance or capacitance that has the point's reactance."""
-    x = float(impedance(point["rho"], point["z0"]).imag)
+    x = float(impedance(complex_rho(point), point["z0"]).imag)
     omega = 2 * math.pi * float(point["frequency_hz"])
     if not (omega > 0 and 1e-6 < abs(x) < math.inf):
         return UNKNOWN
@@ -113,15 +114,3 @@ def listed(heading: str, lines: list[str], total: int = 0) -> Rows:
     """Return rows under one heading, and how many more of `total` there are."""
     more = [f"and {total - len(lines)} more"] if total > len(lines) else []
     return [("" if row else heading, line) for row, line in enumerate(lines + more)]
-
-
-def with_interval(figure: Estimate, unit: str = "", digits: int = 3) -> str:
-    """Return such as `12.5 m (95%: 12.4 to 12.6)`, with up to two more digits to part the ends."""
-    more = range(digits, digits + 3)
-    digits = next((n for n in more if number(figure.low, n) != number(figure.high, n)), digits)
-    value, low, high = (number(part, digits) for part in figure)
-    return f"{value} {unit}".rstrip() + f" (95%: {low} to {high})"
-
-
-def estimate_json(key: str, figure: Estimate | None) -> dict[str, object]:
-    return {key: figure and figure.value, f"{key}_interval": figure and [figure.low, figure.high]}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from reflectometer.core import limits
-from reflectometer.core.errors import ReflectometerError, warn
+from reflectometer.core.errors import ReflectometerError, collecting_warnings, warn
 from reflectometer.core.result import STATES
 from reflectometer.formats import atomic
 from reflectometer.formats.kinds import Kind, kind_of, suffix_of
@@ -19,17 +19,18 @@ from reflectometer.formats.touchstone_writer import (
     one_per_frequency,
     touchstone_text,
 )
+from reflectometer.formats.zma import zma_text
 
-EXTENSIONS = (".s1p", ".csv", ".jsonl")
+EXTENSIONS = (".s1p", ".csv", ".jsonl", ".zma")
 _CHUNK = 10_000  # points formatted at once
 
 
 class PointWriter(AbstractContextManager["PointWriter"]):
-    """Writes `.s1p`, `.csv` or `.jsonl`. As a context manager it keeps the points on Ctrl-C.
+    """Writes `.s1p`, `.zma`, `.csv` or `.jsonl`. As a context manager it keeps points on Ctrl-C.
 
     CSV and JSON lines grow by whole lines. An existing file is replaced only by `close`; until
-    then the new lines go to `NAME.partial.EXT`. Touchstone, which is sorted, is written by `close`.
-    Writing may go on after `close`, and adds to the same file.
+    then the new lines go to `NAME.partial.EXT`. The others are sorted, so are written by `close`
+    and by `save`. Writing may go on after `close`, and adds to the same file.
     """
 
     def __init__(self, path: PathLike, *, name: str = "", corrected: bool | None = True) -> None:
@@ -43,7 +44,7 @@ class PointWriter(AbstractContextManager["PointWriter"]):
 
     @property
     def needs_frequency(self) -> bool:
-        return self._kind is Kind.TOUCHSTONE
+        return self._kind in (Kind.TOUCHSTONE, Kind.ZMA)
 
     def write(self, points: np.ndarray) -> None:
         for start in range(0, len(points), _CHUNK):
@@ -54,12 +55,17 @@ class PointWriter(AbstractContextManager["PointWriter"]):
                 self._log.append(self._lines(chunk).encode())
             self.count += len(chunk)
 
+    def save(self) -> None:
+        """Write a sorted file as it stands, so that a crash does not lose it. Warnings wait."""
+        has_value = any(np.isfinite(points["rho"]).any() for points in self._held)
+        if has_value and not atomic.is_special(atomic.real_path(self.path)):
+            with collecting_warnings():
+                self._write_held()
+
     def close(self) -> None:
         """Put the file in place. If no point was written, nothing is touched."""
         if self._held:
-            points = np.concatenate(self._held)
-            text = touchstone_text(points, self.name, STATES[self.corrected], self.count)
-            atomic.write_atomically(self.path, text)
+            self._write_held()
         self._log.finish()
 
     def abort(self) -> None:
@@ -73,6 +79,12 @@ class PointWriter(AbstractContextManager["PointWriter"]):
         else:
             self.abort()
 
+    def _write_held(self) -> None:
+        points = np.concatenate(self._held)
+        as_text = zma_text if self._kind is Kind.ZMA else touchstone_text
+        text = as_text(points, self.name, STATES[self.corrected], self.count)
+        atomic.write_atomically(self.path, text)
+
     def _lines(self, points: np.ndarray) -> str:
         if self._kind is Kind.CSV:
             header = "" if self.count else csv_header()
@@ -82,7 +94,7 @@ class PointWriter(AbstractContextManager["PointWriter"]):
         return "".join(to_json(record | state) + "\n" for record in records)
 
     def _hold(self, points: np.ndarray) -> None:
-        check_frequencies(points)
+        check_frequencies(points, ".zma" if self._kind is Kind.ZMA else "Touchstone")
         self._held.append(points.copy())
         self._unmerged += len(points)
         if self._unmerged > max(_CHUNK, len(self._held[0])):  # An endless run must not grow.

@@ -51,10 +51,22 @@ def tint(widget: QtWidgets.QWidget, colour: str | None) -> None:
         widget.setStyleSheet(style)
 
 
-def button(text: str, tip: str, action: Callable[[], None]) -> QtWidgets.QPushButton:
+def button(text: str, tip: str, action: Callable[[], object]) -> QtWidgets.QPushButton:
     made = QtWidgets.QPushButton(text, toolTip=tip)
     made.setMinimumWidth(made.fontMetrics().horizontalAdvance(text) + 16)
     made.clicked.connect(lambda: action())
+    return made
+
+
+def captioned(caption: str, widget: QtWidgets.QWidget, colour: str = "") -> QtWidgets.QWidget:
+    """Return the widget under a small caption, as narrow as a row of them needs."""
+    made = QtWidgets.QWidget()
+    made.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+    column = QtWidgets.QVBoxLayout(made, spacing=0)
+    column.setContentsMargins(0, 0, 0, 0)
+    column.addWidget(label(caption, scale=0.9, colour=colour))
+    column.addWidget(widget)
+    widget.setAccessibleName(caption)
     return made
 
 
