@@ -4,11 +4,8 @@ Both run on the simulator, through the solver, in real flowgraphs. A stepped ton
 for each frequency, which later sweeps reuse: so the first sweep and a repeat are timed apart.
 """
 
-import os
 import statistics
 import time
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from gnuradio import blocks, gr
