@@ -218,3 +218,17 @@ def test_a_record_needs_a_reference_above_zero():
     for frames in (wire.batch_frames(points, "a", 0), [b"point.a", record]):
         with pytest.raises(ReflectometerError, match="z0 must be above 0"):
             wire.decode(frames)
+
+
+def test_ohms_are_never_taken_for_rho_nor_an_unsigned_reactance_for_a_coil(tmp_path):
+    reactance, path = np.linspace(-29, 31, 21), tmp_path / "meter.csv"
+    rho = (40 + 1j * reactance - 50) / (40 + 1j * reactance + 50)
+    rows = "".join(f"{14 + n / 100},40,{abs(x)}\n" for n, x in enumerate(reactance))
+    path.write_text(f"Freq (MHz),Real,Imag\n{rows}")
+    with pytest.raises(ReflectometerError, match="title ohms as R and X"):
+        Result.load(path)
+    path.write_text(f"Freq (MHz),R,X\n{rows}")
+    with pytest.warns(ReflectometerWarning, match="has no sign"):
+        result = Result.load(path)
+    assert result.return_loss_db == pytest.approx(-20 * np.log10(np.abs(rho)))
+    assert np.isnan(result.impedance).all()

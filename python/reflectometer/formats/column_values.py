@@ -107,17 +107,32 @@ def _rho(values: Values, columns: Columns, z0: np.ndarray, remarks: list[str]) -
         )
 
     if columns.is_complex:
-        return values["rho_re"] + 1j * values["rho_im"]
+        rho = values["rho_re"] + 1j * values["rho_im"]
+        if np.median(np.nan_to_num(np.abs(rho))) > _MOST_LINEAR:
+            raise ReflectometerError("its values are too large for rho: title ohms as R and X")
+        return rho
     if "z" in values:
         return rho_of(ohms("z") * turn("z_phase"), z0)
     if "r" not in values:
         return _magnitude(values, remarks) * (turn("phase") if "phase" in values else 1)
     rho = rho_of(ohms("r") + 1j * ohms("x"), z0)
+    if _lacks_sign(values["x"]):
+        remarks.append("its reactance has no sign, so only the magnitude of rho is known")
+        return np.abs(rho)
     # vna/J rounds ohms to one decimal but dB and degrees to two, which is finer.
     if "phase" in values and np.any(values["phase"].round(1) != values["phase"]):
         polar = _magnitude(values, []) * turn("phase")
         return np.where(np.abs(polar - rho) < _SAME_RHO, polar, rho)
     return rho
+
+
+def _lacks_sign(reactance: np.ndarray) -> bool:
+    """Simple analysers give |X|, which at a resonance runs down to 0 and straight up again."""
+    at = int(np.nan_to_num(reactance, nan=np.inf).argmin()) if len(reactance) else 0
+    if not (2 < at < len(reactance) - 3 and reactance[at] >= 0):
+        return False
+    steps = np.abs(np.diff(reactance[at - 3 : at + 4]))[[0, 1, -2, -1]]
+    return bool(reactance[at] <= steps.min() and steps.max() < 1.5 * steps.min())
 
 
 def _magnitude(values: Values, remarks: list[str]) -> np.ndarray:

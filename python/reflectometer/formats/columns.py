@@ -140,7 +140,7 @@ def _meaning(words: set[str], is_trace: bool) -> str | None:
     if "imag" in words:
         return "x" if of_impedance else "rho_im"
     if of_impedance:
-        return "z" if "z" in words and "db" not in words else None
+        return "z" if words & {"z", "mag"} and "db" not in words else None
     sizes = {"swr": "swr", "loss": "loss", "db": "db", "lin": "linear", "mag": "magnitude"}
     plain = "magnitude" if "rho" in words else None
     return next((meaning for word, meaning in sizes.items() if word in words), plain)

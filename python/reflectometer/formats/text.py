@@ -22,7 +22,8 @@ _MARKS = {  # UTF-32 comes first because its little-endian mark starts with UTF-
 ROW_OF_NUMBERS = re.compile(r"^[ \t]*[\d+.-]", re.MULTILINE)
 # The label of a spreadsheet's last rows, which hold no measurement.
 TOTAL = re.compile(
-    r"((grand |sub-?)?total[es]?|totaal|sum|summe|somme|suma|gesamt\w*|average|mean|mittelwert)\W*",
+    r"((grand |sub-?)?total[es]?|totaal|sum|summe|somme|suma|gesamt\w*|average|mean|mittelwert"
+    r"|min(imum)?|max(imum)?|median)\W*",
     re.IGNORECASE,
 )
 _BLOCK = 2**20
