@@ -54,6 +54,7 @@ def test_a_bandwidth_alone_fixes_the_window_and_an_uncertainty_frees_it():
     assert fixed.changed({"uncertainty": 1e-3}).summary() == plan.summary()
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_default_calibration_steps_the_tone_and_serves_any_sweep_inside_it(tmp_path):
     with Instrument(SDR) as vna:
         for standard in ("short", "open", "load"):

@@ -16,6 +16,7 @@ _CUBIC = 4  # points
 # The cubic's weights add up to at most 1.63 in size on an even grid. Beyond this limit it spans
 # a gap and would magnify noise, so a straight line is used.
 _MOST_WEIGHT = 3.0
+_CROWDED = 0.2  # of the usual step, as a band's last point may be from the one before
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,8 @@ class Interpolator:
         middle = (self.frequency_hz[:-1] + self.frequency_hz[1:]) / 2
         stencil = self.locate(middle)
         values = self.evaluate(stencil)
-        lower, upper = (self.evaluate(self.locate(middle, _CUBIC + 1, shift)) for shift in (0, 1))
+        wider = (self.locate(middle, _CUBIC + 1, shift) for shift in (0, 1))
+        lower, upper = (np.where(self._crowded(it), values, self.evaluate(it)) for it in wider)
         distances = (np.linalg.norm(one - values, axis=1, keepdims=True) for one in (lower, upper))
         other = np.where(np.greater(*distances), lower, upper)
         # A band with no point to spare can only be compared with a simpler curve.
@@ -108,6 +110,12 @@ class Interpolator:
         for size in np.unique(sizes[(sizes > 1) & (sizes <= _CUBIC)]):
             other[sizes == size] = self.evaluate(self.locate(middle[sizes == size], size - 1))
         return values, np.where(stencil.outside[:, None], 0, other - values)
+
+    def _crowded(self, stencil: Stencil) -> np.ndarray:
+        """Return (Q, 1) whether two points nearly coincide, so that a curve shows only noise."""
+        steps = np.diff(self.frequency_hz[stencil.nodes])
+        close = (steps > 0) & (steps < _CROWDED * np.median(steps, axis=1, keepdims=True))
+        return close.any(axis=1, keepdims=True)
 
     def error(self, wanted: np.ndarray) -> np.ndarray:
         """Return about how far off the values at these frequencies are, all columns together."""
