@@ -205,3 +205,10 @@ def test_bad_settings_are_refused_on_opening(given):
 def test_a_setting_cannot_be_assigned_in_vain():
     with Instrument("sim") as vna, pytest.raises(AttributeError):
         vna.level = 0.001
+
+
+def test_held_points_come_in_the_order_of_time_although_some_are_taken_again():
+    with Instrument("sim:75ohm,impulses=0.5,impulse-rate=10", bandwidth=100) as vna:
+        samples = [result.points["sample"][0] for result in islice(vna.stream(14.2e6), 150)]
+    measured = [sample for sample in samples if sample >= 0]
+    assert len(measured) > 100 and measured == sorted(measured)

@@ -131,7 +131,12 @@ class PointScheduler:
                 dwell.length, dwell.stretch = longer[row], 1
                 heapq.heappush(self._again, dwell)
             else:
-                self._waiting[dwell.number] = (phasors, row)
+                self._keep(dwell, phasors, row)
+
+    def _keep(self, dwell: Dwell, phasors: Phasors, row: int) -> None:
+        """Points that belong to no sweep leave in the order of time."""
+        next_out = self._released + len(self._waiting)
+        self._waiting[next_out if self._first_id is None else dwell.number] = phasors, row
 
     def _has_tries(self, dwell: Dwell, flags: int, heard: Listening | None) -> bool:
         """A crystal rings for a hundred times a radio's usual settling, which is cheap to give."""
@@ -182,7 +187,7 @@ class PointScheduler:
         """Return the results that are next in order."""
         while self._given_up:
             dwell = self._given_up.pop()
-            self._waiting[dwell.number] = (unmeasured(self.metadata([dwell]), channels), 0)
+            self._keep(dwell, unmeasured(self.metadata([dwell]), channels), 0)
         first = self._released
         while self._released in self._waiting:
             self._released += 1
