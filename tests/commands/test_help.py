@@ -20,7 +20,8 @@ def options_of(command):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_lists_each_option_once(command):
     listed = re.findall(r"^  (--[\w-]+)", help_of(command).partition("ptions:\n")[2], re.MULTILINE)
-    assert sorted(listed) == sorted(options_of(command))
+    # Some versions of click write -h first, and others --help.
+    assert sorted(name for name in listed if name != "--help") == sorted(options_of(command))
 
 
 def test_a_sweeps_common_options_come_first():

@@ -26,7 +26,8 @@ OURS = {
 STOCK = "options", "variable", "blocks_vector_sink_x"
 
 RUN = """
-import json, os, time
+import json, os, sys, time
+sys.setswitchinterval(2e-4)  # Dozens of unpaced blocks take turns with the interpreter.
 from PyQt5.QtWidgets import QApplication
 from everything import everything
 application, flowgraph = QApplication([]), everything()

@@ -11,6 +11,9 @@ import os, select, signal, socket, sys
 
 import subprocess  # It takes the lack of Windows' own modules to mean POSIX.
 
+os.supports_dir_fd = set()  # So that shutil takes the way that it takes on Windows.
+sys.modules.pop("shutil", None)
+
 for module, names in {
     os: "pread pwrite O_NONBLOCK symlink mkfifo fork fchmod fdatasync getuid geteuid killpg",
     signal: "SIGHUP SIGPIPE SIGALRM SIGKILL SIGQUIT SIGUSR1 alarm setitimer pthread_sigmask",

@@ -248,11 +248,7 @@ class Sweeper:
             if listened := frame.listened:
                 self._listening = listened.listen(history.between, settings, audio)
                 lo_hz = 0 if audio else plan.lo_hz[frame.dwells[0].index]
-                if len(listened.silences) > 1:  # The first is from before this frame's tones.
-                    first = replace(listened, silences=listened.silences[:1])
-                    before = first.listen(history.between, settings, audio)
-                    self._heard.add(before, lo_hz, listened.silences[0])
-                self._heard.add(self._listening, lo_hz, listened.silences[-1])
+                self._note_heard(listened, lo_hz, history, settings, audio)
             listenings += [self._listening] * len(frame.dwells)
             windows += [
                 replace(window, echo=not self._heard.is_near(frequency_hz, window))
@@ -274,6 +270,30 @@ class Sweeper:
             for frame, (start, end) in zip(frames, edges, strict=True)
             if frame.dwells
         ]
+
+    def _note_heard(
+        self,
+        listened: Window,
+        lo_hz: float,
+        history: SampleHistory,
+        settings: SignalSettings,
+        audio: bool,
+    ) -> None:
+        """A first silence is from before the frame's tones, so it holds no echo of them.
+
+        But no markers vouch for it. What is heard only there may be an earlier tone, which lost
+        samples have moved.
+        """
+        assert self._listening is not None
+        if not self._listening.signals():
+            return
+        alone = [
+            replace(listened, silences=(start,)).listen(history.between, settings, audio)
+            for start in listened.silences
+        ]
+        if alone[-1].signals():
+            for listening, start in zip(alone, listened.silences, strict=True):
+                self._heard.add(listening, lo_hz, start)
 
     def _tell(self, released: list[Phasors]) -> None:
         """Wait for the end of a sweep, by when the worst is known."""
