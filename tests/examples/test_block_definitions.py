@@ -26,8 +26,7 @@ OURS = {
 STOCK = "options", "variable", "blocks_vector_sink_x"
 
 RUN = """
-import json, os, sys, time
-sys.setswitchinterval(2e-4)  # Dozens of unpaced blocks take turns with the interpreter.
+import json, os, time
 from PyQt5.QtWidgets import QApplication
 from everything import everything
 application, flowgraph = QApplication([]), everything()
@@ -118,9 +117,6 @@ class Drawing:
         return flowgraph
 
 
-SOUND = {"rate": 48e3, "if_hz": 5e3, "iq": False, "noise": 1e-3, "bits": 16}
-
-
 def draw_everything(folder):
     drawing, random = Drawing(), np.random.default_rng(0)
     many = {key: np.round(random.normal(size=32), 2).tolist() for key in ("reflected", "incident")}
@@ -153,14 +149,12 @@ def draw_everything(folder):
 
     soundfile.write(folder / "one.wav", 0.5 * np.cos(2 * np.pi * np.arange(4800) / 48), 48000)
     single = drawing.add("if_demodulator", channels=1, if_hz=1000)
-    drawing.wire(drawing.add("recording_source", path="one.wav", channels=1, repeat=True), single)
+    recording = drawing.add("recording_source", path="one.wav", channels=1, repeat=True)
+    drawing.wire(recording, single)
     drawing.keep(single, "phasor")
 
-    soundfile.write(folder / "switched.wav", Switched(taps=(-1 / 3, 1), **SOUND).samples, 48000)
-    switched = drawing.add("switched_demodulator", type="float")
-    recording = drawing.add("recording_source", path="switched.wav", channels=1, repeat=True)
-    drawing.wire(recording, switched)
-    drawing.keep(drawing.solve(switched, 2), "switched")
+    # Among so many unpaced blocks it would wait long for the interpreter, so it has its own test.
+    drawing.wire(recording, drawing.add("switched_demodulator", type="float"))
 
     for retune, kind in ("none", "float"), ("tag", "complex"), ("variable", "complex"):
         band = {"start_hz": 5e3, "stop_hz": 6e3, "points": 3}
@@ -273,6 +267,27 @@ def test_blocks_at_their_defaults_measure_the_simulated_load(platform, tmp_path)
     subprocess.run(["grcc", "-o", ".", "everything.grc"], check=True, **options)
     _, results = json.loads(subprocess.check_output([sys.executable, "-uc", RUN], **options))
     assert [complex(rho) for rho in results.values()] == pytest.approx([0.2] * 3, abs=0.01)
+
+
+def test_the_switched_demodulator_measures_a_recording(platform, tmp_path):
+    sound = {"rate": 48e3, "if_hz": 5e3, "iq": False, "noise": 1e-3, "bits": 16}
+    soundfile.write(tmp_path / "switched.wav", Switched(taps=(-0.5, 1), **sound).samples, 48000)
+    drawing = Drawing()
+    recording = dropped(drawing, "recording_source", path="switched.wav", channels=1, repeat=True)
+    demodulator = dropped(drawing, "switched_demodulator", type="float")
+    solver, reflection = dropped(drawing, "multiport_solver"), dropped(drawing, "reflection")
+    drawing.wire(recording, demodulator)
+    drawing.wire(demodulator, solver, 3)
+    drawing.wire(solver, reflection, 3)
+    drawing.keep(reflection, "rho")
+    flowgraph = drawing.loaded_by(platform)
+    flowgraph.grc_file_path = str(tmp_path / "everything.grc")
+    platform.Generator(flowgraph, str(tmp_path)).write()
+    env = os.environ | {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
+    output = subprocess.check_output(
+        [sys.executable, "-uc", RUN], cwd=tmp_path, env=env, timeout=90
+    )
+    assert complex(json.loads(output)[1]["result_rho"]) == pytest.approx(-0.5, abs=0.01)
 
 
 def simulator_with_analyzer(platform, simulator, analyzer, wires=2, also=lambda drawing: None):
