@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from reflectometer.core.quantities import format_quantity
@@ -65,6 +67,25 @@ class Heard:
             if not _among(signal, kept):
                 kept.append(signal)
         self._known = kept[:_MOST_KEPT]
+
+    def add_silences(
+        self,
+        window: Window,
+        together: Listening,
+        listen: Callable[[Window], Listening],
+        lo_hz: float,
+    ) -> None:
+        """Take in a frame's silences one by one. The first holds no echo of the frame's tones.
+
+        But no markers vouch for it. What is heard only there may be an earlier tone, which lost
+        samples have moved.
+        """
+        starts, alone = window.silences, [together]
+        if len(starts) > 1:
+            alone = [listen(replace(window, silences=(start,))) for start in starts]
+        if alone[-1].signals():
+            for listening, start in zip(alone, starts, strict=True):
+                self.add(listening, lo_hz, start)
 
     def is_near(self, frequency_hz: float, window: Window) -> bool:
         """Return whether a signal that is no echo could disturb a point."""

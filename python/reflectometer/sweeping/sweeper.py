@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -246,9 +247,13 @@ class Sweeper:
             for frequency_hz, window in zip(frequencies, frame.windows, strict=True):
                 self._heard.played(frequency_hz, window)
             if listened := frame.listened:
-                self._listening = listened.listen(history.between, settings, audio)
+                listen = partial(
+                    Window.listen, read=history.between, settings=settings, audio=audio
+                )
+                self._listening = listen(listened)
                 lo_hz = 0 if audio else plan.lo_hz[frame.dwells[0].index]
-                self._note_heard(listened, lo_hz, history, settings, audio)
+                if self._listening.signals():
+                    self._heard.add_silences(listened, self._listening, listen, lo_hz)
             listenings += [self._listening] * len(frame.dwells)
             windows += [
                 replace(window, echo=not self._heard.is_near(frequency_hz, window))
@@ -270,30 +275,6 @@ class Sweeper:
             for frame, (start, end) in zip(frames, edges, strict=True)
             if frame.dwells
         ]
-
-    def _note_heard(
-        self,
-        listened: Window,
-        lo_hz: float,
-        history: SampleHistory,
-        settings: SignalSettings,
-        audio: bool,
-    ) -> None:
-        """A first silence is from before the frame's tones, so it holds no echo of them.
-
-        But no markers vouch for it. What is heard only there may be an earlier tone, which lost
-        samples have moved.
-        """
-        assert self._listening is not None
-        if not self._listening.signals():
-            return
-        alone = [
-            replace(listened, silences=(start,)).listen(history.between, settings, audio)
-            for start in listened.silences
-        ]
-        if alone[-1].signals():
-            for listening, start in zip(alone, listened.silences, strict=True):
-                self._heard.add(listening, lo_hz, start)
 
     def _tell(self, released: list[Phasors]) -> None:
         """Wait for the end of a sweep, by when the worst is known."""
