@@ -46,6 +46,22 @@ def test_calibrate_then_sweep_gives_back_a_real_loop_antenna(cli, bench, data, t
     assert 0.7 < distances.mean() < 4  # 2 is expected, so the uncertainty is not padded either
 
 
+def test_with_default_options_two_megahertz_take_four_los_and_replay_alike(cli, bench, tmp_path):
+    arguments = bench.spec, "--from", "144M", "--to", "146M", "--out", tmp_path / "cal.json"
+    calibrate_by_hand(arguments, lambda name: bench.connect(STANDARDS[name]))
+    frequency_hz = np.linspace(144e6, 146e6, 101)
+    z = 40 + 40j * 60 * (frequency_hz / 145e6 - 145e6 / frequency_hz)
+    bench.connect(truth := (z - 50) / (z + 50), frequency_hz)
+
+    live = cli("sweep", bench.spec, "--cal", "cal.json", "--record", "2m", "--json")
+    replayed = cli("sweep", "2m.sigmf-meta", "--cal", "cal.json", "--json")
+    assert len(set(bench.history("rx0 lo"))) == 4
+    for result in live, replayed:
+        points = records(result.stdout)
+        assert "Warning" not in result.stderr and unflagged(points) == points
+        assert column(points, "rho") == pytest.approx(truth, abs=2e-3)
+
+
 def test_an_antenna_that_hears_an_am_station_is_swept_almost_as_well_as_a_quiet_one(cli, bench):
     bench.connect(0.3 + 0.2j)
     band = "--from", "7M", "--to", "8M", "--bandwidth", "1k", *RATIO, "--json"

@@ -47,6 +47,25 @@ def test_a_stepped_tuning_treats_a_frequency_the_same_in_every_sweep_and_declare
     assert tuning.setup(grid)["band_breaks_hz"] == [7.3e6, 7.6e6]
 
 
+def test_on_both_sides_two_los_fill_each_others_gap_and_each_is_visited_once():
+    tuning = Tuning(1e6, -400e3, lo_step=350e3)
+    plan = Plan(tuning, 6.5e6, 8.799e6, 2300, 500, 0)
+    assert sorted(set(plan.lo_hz)) == [6.9e6, 7.25e6, 8.05e6, 8.4e6]
+    assert np.all((np.abs(plan.if_hz) >= 50e3) & (np.abs(plan.if_hz) <= 400e3))
+    jumps = plan.frequency_hz[1:][np.diff(plan.lo_hz) != 0]
+    assert tuning.setup(plan.frequency_hz)["band_breaks_hz"] == jumps.tolist()
+    assert sorted(plan.order) == list(range(2300))
+    assert np.count_nonzero(np.diff(plan.lo_hz[plan.order])) == 3
+    # One LO serves both of these, but the gains jump between them all the same.
+    assert tuning.setup(np.array([6.6e6, 7.2e6]))["band_breaks_hz"] == [6.85e6, 7.075e6]
+
+
+@pytest.mark.parametrize("lo_step", [100e3, 400e3])
+def test_steps_below_the_lo_must_leave_a_gap_that_one_step_fills(lo_step):
+    with pytest.raises(ReflectometerError, match=r"from 266\.7 kHz to under 400 kHz"):
+        Tuning(1e6, -400e3, lo_step)
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

@@ -65,13 +65,33 @@ def test_a_default_calibration_steps_the_tone_and_serves_any_sweep_inside_it(tmp
     with Instrument(SDR, calibration) as vna:
         same, finer = vna.sweep(), vna.sweep(144.31e6, 145.2e6, 150)
         at_breaks = vna.sweep(frequencies=np.add.outer(breaks, [-1, 0, 1]))
-    assert (
-        len(breaks) == 5 and same.frequency_hz.tolist() == np.linspace(144e6, 146e6, 101).tolist()
-    )
-    assert seconds(same, 1e6) < 0.7
+    assert same.frequency_hz.tolist() == np.linspace(144e6, 146e6, 101).tolist()
+    assert len(np.unique(np.round(same.frequency_hz - same.points["if_hz"], -3))) == 4
+    assert seconds(same, 1e6) < 0.4
     for result in same, finer, at_breaks:
         assert result.valid.all() and not any(result.flags)
         assert result.rho == pytest.approx(np.full(len(result), 0.2), abs=2e-3)
+
+
+@pytest.mark.parametrize(("stop_hz", "options"), [(144.3e6, {}), (146e6, {"if_hz": 80e3})])
+def test_the_tone_stays_above_the_lo_if_that_is_as_quick_or_the_if_is_given(stop_hz, options):
+    with Instrument(SDR, **options) as vna:
+        for standard in ("short", "open", "load"):
+            vna.capture(standard, 144e6, stop_hz, 31)
+        settings = vna.calibrate().settings
+    assert settings["if_hz"] == options.get("if_hz", 50e3) and settings["lo_step_hz"] > 0
+
+
+def test_a_stepped_calibration_notices_an_if_that_is_only_a_little_off():
+    with Instrument(SDR) as vna:
+        for standard in ("short", "open", "load"):
+            vna.capture(standard, 144e6, 146e6, 21)
+        calibration = vna.calibrate()
+    with (
+        Instrument(SDR, calibration, if_hz=-399e3) as vna,
+        pytest.warns(ReflectometerWarning, match="the IF is -399 kHz, but was -400 kHz"),
+    ):
+        vna.sweep(144.5e6, 144.6e6, 2)
 
 
 @pytest.mark.parametrize(

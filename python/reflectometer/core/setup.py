@@ -30,12 +30,13 @@ class Setup(TypedDict, total=False):
 
 # Each setting's name in words, its unit, and by what fraction it may differ and still be the same.
 # The IF is measured, so it wanders; the other fractions only allow for rounding.
+_ROUNDING = 1e-6
 _SETTINGS = {
-    "sample_rate": ("sample rate", "Hz", 1e-6),
+    "sample_rate": ("sample rate", "Hz", _ROUNDING),
     "if_hz": ("IF", "Hz", 0.01),
-    "lo_step_hz": ("LO step", "Hz", 1e-6),
+    "lo_step_hz": ("LO step", "Hz", _ROUNDING),
     "complex_input": ("IQ input", "", 0.0),
-    "receiver_gain": ("receiver gain", "dB", 1e-6),
+    "receiver_gain": ("receiver gain", "dB", _ROUNDING),
     "inputs": ("choice of inputs", "", 0.0),
     "file_z0": ("file's reference impedance", "ohm", 1e-9),
 }
@@ -70,8 +71,11 @@ def differences(first: Setup, second: Setup) -> Iterator[tuple[str, str, str]]:
     for key, name in _NAMES.items():
         if key in ones and key in others and ones[key] != others[key]:
             yield name, ones[key], others[key]
+    stepped = numbers(first.get("lo_step_hz")) and numbers(second.get("lo_step_hz"))
     for key, (name, unit, tolerance) in _SETTINGS.items():
         one, other = numbers(first.get(key)), numbers(second.get(key))
+        if stepped:  # The IF is then set, not measured, and says where every LO lies.
+            tolerance = min(tolerance, _ROUNDING)
         if one is not None and other is not None and not _same(one, other, tolerance):
             yield name, _in_words(one, unit), _in_words(other, unit)
 

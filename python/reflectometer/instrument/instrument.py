@@ -53,7 +53,7 @@ class Instrument:
         uncertainty: measure each point until the 95% radius of rho's noise is this small. An SDR
             with no `bandwidth` takes 0.001.
         settling: seconds from each step of the tone to its window.
-        if_hz, lo_step: the tone's least offset from an SDR's LO, and the LO's grid, in Hz.
+        if_hz, lo_step: the tone's lowest offset from an SDR's LO, and how far it steps up, in Hz.
         band: the lowest and the highest frequency that may be measured, in Hz.
 
     >>> with Instrument("sim:75ohm", bandwidth=100) as vna:

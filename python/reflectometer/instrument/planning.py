@@ -46,7 +46,7 @@ class Planner:
         plan = self.tuned(plan, None)
         if self._settings.lo_step is None and self._may_step:
             plan = replace(plan, tuning=self._stepped(plan) or plan.tuning)
-            self._source.check_range(float(plan.lo_hz[0]), float(plan.lo_hz[-1]))
+            self._source.check_range(*plan.lo_range)
         frequencies = plan.tuning.with_band_ends(plan.frequency_hz)
         return replace(plan, frequencies=frequencies, uncertainty=plan.uncertainty / _FINER)
 
@@ -68,7 +68,7 @@ class Planner:
                 pattern.check_tone(float(plan.frequency_hz[0]))
             return replace(plan, tuning=Tuning(source.sample_rate))
         plan = replace(plan, tuning=self._tuning(calibration))
-        source.check_range(float(plan.lo_hz[0]), float(plan.lo_hz[-1]))
+        source.check_range(*plan.lo_range)
         return plan
 
     def steady_if(
@@ -100,13 +100,16 @@ class Planner:
         """Return the tuning that takes the fewest LOs, unless too few points would share each."""
         if plan.tuning.if_hz is None or len(plan) < 2:
             return None
-        if_hz = self._settings.if_hz or plan.tuning.if_hz / 2
-        widest = self._widest_step(if_hz)
+        rate, given = plan.tuning.sample_rate, self._settings.if_hz
+        nearest = given or plan.tuning.if_hz / 2
+        widest = self._widest_step(nearest)
         if np.diff(plan.frequency_hz).max() * _POINTS_AN_LO > widest:
             return None
-        steps = np.round(widest * np.linspace(1, 0.95, 51))  # The grid of LOs starts at 0 Hz.
-        moves = np.ptp((plan.frequency_hz[[0, -1], None] - if_hz) // steps, axis=0)
-        return Tuning(plan.tuning.sample_rate, if_hz, float(steps[moves.argmin()]))
+        # The LOs count from 0 Hz, so a slightly smaller step may suit the span's ends better.
+        steps = np.round(widest * np.linspace(1, 0.95, 51)).tolist()
+        sides = [nearest] if given or not self._source.complex_input else [nearest, -_USABLE * rate]
+        tunings = [Tuning(rate, if_hz, step) for if_hz in sides for step in steps]
+        return min(tunings, key=lambda tuning: len(np.unique(tuning.split(plan.frequency_hz)[0])))
 
     def _widest_step(self, if_hz: float) -> float:
         return max(_USABLE * self._source.sample_rate - if_hz, 0) if if_hz > 0 else 0

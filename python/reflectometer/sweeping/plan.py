@@ -98,6 +98,16 @@ class Plan:
     def if_hz(self) -> np.ndarray:
         return self.tuning.split(self.frequency_hz)[1]
 
+    @property
+    def lo_range(self) -> tuple[float, float]:
+        return float(self.lo_hz.min()), float(self.lo_hz.max())
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The points as they are measured: upward, but all those of one LO together."""
+        _, first, lo = np.unique(self.lo_hz, return_index=True, return_inverse=True)
+        return np.argsort(first[lo], kind="stable").tolist()
+
     @cached_property
     def windows(self) -> np.ndarray:
         cycles = np.abs(self.if_hz) / self.tuning.sample_rate

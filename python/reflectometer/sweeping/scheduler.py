@@ -56,7 +56,7 @@ class PointScheduler:
         self._precision = precision
         precision.begin(plan)
         self._total = sweeps * len(plan)
-        self._upcoming = Dwell(0, 0)
+        self._upcoming, self._taken = Dwell(0, 0), 0
         self._again: list[Dwell] = []
         self._waiting: dict[int, tuple[Phasors, int]] = {}  # results, by number, as a row of many
         self._given_up: list[Dwell] = []
@@ -72,7 +72,7 @@ class PointScheduler:
 
     @property
     def sweeps_begun(self) -> int:
-        return 0 if self._first_id is None else max(-(-self._upcoming.number // len(self.plan)), 1)
+        return 0 if self._first_id is None else max(-(-self._taken // len(self.plan)), 1)
 
     def peek(self) -> Dwell | None:
         if self._again:
@@ -82,9 +82,11 @@ class PointScheduler:
     def take(self) -> Dwell:
         if self._again:
             return heapq.heappop(self._again)
-        dwell, number = self._upcoming, self._upcoming.number + 1
+        dwell, self._taken = self._upcoming, self._taken + 1
         dwell.length = self._precision.window
-        self._upcoming = Dwell(number, number % len(self.plan))
+        turn = self._taken % len(self.plan)
+        index = self.plan.order[turn]
+        self._upcoming = Dwell(self._taken - turn + index, index)
         return dwell
 
     def settling(self, dwell: Dwell) -> int:

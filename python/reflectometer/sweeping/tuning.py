@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,19 +25,32 @@ class Tuning:
 
     Both follow from the frequency alone, whatever else is in the sweep. So a calibration suits
     every sweep with the same tuning, and no other.
+
+    With a step, the tone runs from the IF to the IF plus the step. If that is below the LO, the
+    same distances above the LO are used too. The tone must keep off the LO itself, so two LOs, a
+    step apart, fill each other's gap:
+
+        | below the first | below the second | above the first | above the second |
     """
 
     sample_rate: float
     if_hz: float | None = None  # None: there is no LO, and the tone is the frequency
-    lo_step: float = 0.0  # 0: the LO moves for each point. Else it keeps to this grid.
+    lo_step: float = 0.0  # 0: the LO moves for each point
 
     def __post_init__(self) -> None:
         SignalSettings(1, self.sample_rate, self.if_hz, limits.MIN_WINDOW, complex_input=True)
         if not (isinstance(self.lo_step, Real) and 0 <= self.lo_step < math.inf):
             raise ReflectometerError(f"the LO step must be 0 or more, not {self.lo_step!r}")
-        if self.lo_step and not 0 < (self.if_hz or 0) < self.sample_rate / 2 - self.lo_step:
+        if_hz, step = self.if_hz or 0, self.lo_step
+        if step and if_hz < 0 and not step < -if_hz <= 1.5 * step:
             raise ReflectometerError(
-                "an LO step needs an LO, an IF above 0, and the two together below the Nyquist "
+                f"with an IF of {format_quantity(if_hz, 'Hz')} the tone steps on both sides of the "
+                f"LO, and the LO step must be from {format_quantity(-if_hz / 1.5, 'Hz', 4)} to "
+                f"under {format_quantity(-if_hz, 'Hz')}. For one side, give an IF above 0"
+            )
+        if step and not (if_hz and if_hz + step < self.sample_rate / 2):
+            raise ReflectometerError(
+                "an LO step needs an LO, an IF, and the two together below the Nyquist "
                 f"frequency, {format_quantity(self.sample_rate / 2, 'Hz')}"
             )
 
@@ -47,24 +61,33 @@ class Tuning:
             return np.zeros_like(frequency_hz), frequency_hz
         if not self.lo_step:
             return frequency_hz - self.if_hz, np.full_like(frequency_hz, self.if_hz)
-        lo_hz = np.floor((frequency_hz - self.if_hz) / self.lo_step) * self.lo_step
+        bands = self._bands(self.if_hz)
+        lo_hz = bands.lo_hz(bands.number(frequency_hz))
         return lo_hz, frequency_hz - lo_hz
 
     def setup(self, frequency_hz: np.ndarray) -> Setup:
         """Return what a raw sweep over these frequencies must keep for its calibration."""
         if self.if_hz is None:
             return {}
-        # The gains jump wherever the LO does, between two points or not.
-        lo_hz = self.split(frequency_hz)[0]
-        moves = np.flatnonzero(np.diff(lo_hz)) if self.lo_step else np.zeros(0, int)
-        edges = np.union1d(lo_hz[moves] + self.lo_step, lo_hz[moves + 1]) + self.if_hz
-        return {"if_hz": self.if_hz, "lo_step_hz": self.lo_step, "band_breaks_hz": edges.tolist()}
+        breaks = []
+        if self.lo_step:  # The gains jump at every band's edge, between two points or not.
+            bands = self._bands(self.if_hz)
+            used = np.unique(bands.number(frequency_hz))
+            breaks = bands.start_hz(np.union1d(used[:-1] + 1, used[1:])).tolist()
+        return {"if_hz": self.if_hz, "lo_step_hz": self.lo_step, "band_breaks_hz": breaks}
 
     def with_band_ends(self, frequency_hz: np.ndarray) -> np.ndarray:
         """Add a point on each side of each move of the LO, so that a calibration has no gaps."""
         breaks = np.array(self.setup(frequency_hz).get("band_breaks_hz", []))
         ends = [*(breaks - _BELOW), *(np.setdiff1d(breaks, frequency_hz) + _ABOVE)]
         return np.union1d(frequency_hz, ends)
+
+    def _bands(self, if_hz: float) -> "_Bands":
+        step = self.lo_step
+        if if_hz > 0:
+            return _Bands(if_hz, step, [0], [0])
+        period = step - 2 * if_hz
+        return _Bands(if_hz, period, [0, step, period / 2, period - step], [0, step, 0, step])
 
     def _check_tones(self, frequency_hz: np.ndarray) -> None:
         if frequency_hz.max() >= self.sample_rate / 2:
@@ -73,6 +96,29 @@ class Tuning:
                 f"{format_quantity(self.sample_rate / 2, 'Hz')}: end the sweep lower, "
                 "or raise the sample rate"
             )
+
+
+class _Bands(NamedTuple):
+    """Stretches of frequency with one LO each, numbered upwards in a pattern that repeats."""
+
+    origin: float
+    period: float
+    starts: list[float]  # from the origin
+    los: list[float]  # from 0 Hz
+
+    def number(self, frequency_hz: np.ndarray) -> np.ndarray:
+        repeat, rest = np.divmod(frequency_hz - self.origin, self.period)
+        return repeat.astype(int) * len(self.starts) + np.digitize(rest, self.starts[1:])
+
+    def start_hz(self, number: np.ndarray) -> np.ndarray:
+        return self._repeated(self.starts, number) + self.origin
+
+    def lo_hz(self, number: np.ndarray) -> np.ndarray:
+        return self._repeated(self.los, number)
+
+    def _repeated(self, pattern: list[float], number: np.ndarray) -> np.ndarray:
+        repeat, place = np.divmod(number, len(pattern))
+        return repeat * float(self.period) + np.take(pattern, place)
 
 
 def without_band_ends(frequency_hz: np.ndarray, breaks_hz: Sequence[float]) -> np.ndarray:
