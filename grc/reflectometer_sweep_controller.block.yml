@@ -14,7 +14,8 @@ parameters:
 - {id: log, label: Spacing, dtype: bool, default: 'False', options: ['False', 'True'],
    option_labels: [Linear, Logarithmic], hide: part}
 - {id: frequencies, label: Frequency List, dtype: raw, default: None, hide: part}
-- {id: bandwidth, label: Bandwidth (Hz), dtype: real, default: '100'}
+- {id: bandwidth, label: Bandwidth (Hz), dtype: raw, default: '100'}
+- {id: uncertainty, label: Uncertainty, dtype: raw, default: None, hide: part}
 - {id: level, label: Level, dtype: real, default: '0.1'}
 - {id: settling, label: Settling (s), dtype: raw, default: None, hide: part}
 - {id: run, label: At Start, dtype: enum, options: [continuous, once, idle],
@@ -50,7 +51,8 @@ asserts:
 - ${ start_hz > 0 and stop_hz > 0 }
 - ${ retune != 'none' or max(start_hz, stop_hz) < sample_rate / 2 }
 - ${ 1 <= points <= 1000000 }
-- ${ 0 < bandwidth <= sample_rate / 4 }
+- ${ bandwidth is None or 0 < bandwidth <= sample_rate / 4 }
+- ${ uncertainty is None or 0 <= uncertainty <= 1 }
 - ${ 0 < level <= 1 }
 - ${ settling is None or 0 <= settling <= 60 }
 - ${ retune != 'variable' or lo_variable.isidentifier() }
@@ -67,7 +69,7 @@ templates:
     reflectometer.blocks.SweepController(
         ${sample_rate}, ${start_hz}, ${stop_hz}, ${points}, ${points._param.parent.sources[0].dtype == 'complex'},
         log=${log}, frequencies=(${frequencies}), bandwidth=${bandwidth}, level=${level},
-        settling=${settling}, external=${type == 'external'},
+        uncertainty=${uncertainty}, settling=${settling}, external=${type == 'external'},
     % if retune == 'variable':
         tune=getattr(self, 'set_' + ${lo_variable}),
     % elif retune != 'none':
@@ -84,6 +86,7 @@ templates:
   - set_log(${log})
   - set_frequencies((${frequencies}))
   - set_bandwidth(${bandwidth})
+  - set_uncertainty(${uncertainty})
   - set_level(${level})
   - set_settling(${settling})
 
@@ -91,7 +94,7 @@ documentation: |-
   Steps a tone through a band, and retunes the hardware. Give this block's ID to a Sweep Receiver. Short markers between the steps tell the receiver where it is, so the delay need not be known. The stimulus is off while idle.
 
   Inputs:
-    command: a dict or a pair. Keys: run (once, continuous, stop or a number of sweeps), hold (one frequency, for tuning by hand), start_hz, stop_hz, points, log, frequencies, bandwidth, window, level, settling, uncertainty (the 95% radius of the channels' ratio, to which each window then grows). A change restarts a running sweep under a new sweep id.
+    command: a dict or a pair. Keys: run (once, continuous, stop or a number of sweeps), hold (one frequency, for tuning by hand), start_hz, stop_hz, points, log, frequencies, bandwidth, window, level, settling, uncertainty. A change restarts a running sweep under a new sweep id.
 
   Outputs:
     stimulus: to the sink. Put no block in between that holds samples back.
@@ -103,14 +106,15 @@ documentation: |-
     Stimulus: Automatic is complex when wired to a Simulated Multiport, and otherwise real.
     From, To, Points, Spacing: the frequencies, with both ends.
     Frequency List: frequencies in Hz to sweep instead, or None.
-    Bandwidth: a window is Sample Rate / Bandwidth long, and holds at least four cycles.
+    Bandwidth: a window is Sample Rate / Bandwidth long, and holds at least four cycles. None leaves it to Uncertainty, or else is 100 Hz.
+    Uncertainty: each window grows until the 95% radius of its noise, against the strongest channel, is this small, such as 0.001. None keeps it fixed.
     Level: the tone's amplitude, where 1 is full scale.
     Settling: the wait from each step to its window. None is 20 ms without an LO, 1 ms with one, and 2.5 s for an external generator, where it must outlast every delay.
     End When Done: end the flowgraph after the sweep.
     Retune: the form of the retune messages. A LimeSDR and a B2xx need their own, or their points are wrong. Set a variable sends none: it sets LO Variable, and waits until every block that uses it has retuned, however long that takes.
     LO Variable: the ID of the variable that source and sink have as their frequency.
     IF: the tone's offset from the LO. None is a tenth of the sample rate.
-    LO Step: 0 retunes for each point. Otherwise the LO keeps to this grid and the tone steps in between, which is faster. Calibrate with the same IF and LO Step.
+    LO Step: 0 retunes for each point. Otherwise the tone steps up from the IF by this much between retunes, which is faster. With a negative IF it also takes the same distances above the LO. Calibrate with the same IF and LO Step.
     Retune Time: the silence after a retune, in which the LO locks. An Attribute Sink or Message Pair to Var must also have acted on its message by then.
 
 file_format: 1

@@ -1,6 +1,7 @@
 """The controller, the receiver and the simulator in real flowgraphs."""
 
 import threading
+from operator import itemgetter
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +15,7 @@ from reflectometer.blocks.base import Block
 from reflectometer.blocks.messages import to_pmt
 from reflectometer.core.phasors import join
 from reflectometer.estimation.solve.solver import measure
+from reflectometer.sweeping.precision import relative_radii
 from support.callback_sink import CallbackSink
 from support.running import run
 
@@ -120,6 +122,19 @@ def test_a_function_that_retunes_is_waited_for_however_long_it_takes():
     run(loop.graph)
     assert loop.count == 6
     loop.assert_true()
+
+
+def test_an_uncertainty_sets_the_windows_and_outlasts_a_new_bandwidth():
+    loop = Loop(uncertainty=2e-3, simulator={"noise": 1e-3})
+    run(loop.graph)
+    loop.assert_true()
+    radii = relative_radii(join(loop.batches))
+    assert np.median(radii) > 1e-3 and radii.max() <= 2e-3
+
+    loop.controller.set_bandwidth(10)
+    assert itemgetter("bandwidth", "uncertainty")(loop.controller.status()) == (10, 2e-3)
+    loop.controller.set_uncertainty(None)
+    assert itemgetter("bandwidth", "uncertainty")(loop.controller.status()) == (10, 0)
 
 
 def test_lost_samples_are_made_up_for():

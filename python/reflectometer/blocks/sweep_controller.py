@@ -17,6 +17,7 @@ from reflectometer.sweeping.plan import (
     MODEST_LEVEL,
     Command,
     Plan,
+    shortest_window,
     usual_settling,
     window_for,
 )
@@ -42,10 +43,12 @@ class SweepController(Block):
         start_hz, stop_hz, points, log: the frequencies, unless `frequencies` lists them, in Hz.
         complex_output: True for an SDR or the simulator.
         window, bandwidth: each point's length in samples, or its inverse in Hz (100).
+        uncertainty: lengthen each point until the 95% radius of its noise, against the strongest
+            channel, is this small. A window or bandwidth is then only the least that it gets.
         level: of the tone; full scale is 1.
         settling, retune_time: seconds from a step to its window, and of silence after a retune.
         check_range: called with the lowest and highest LO of a plan, and may refuse it.
-        if_hz, lo_step: the tone's least offset from the LO, and the LO's grid, in Hz.
+        if_hz, lo_step: the tone's lowest offset from the LO, and how far it steps up, in Hz.
         external: the generator is not ours, and gets each frequency from the port `generator`.
         run: once, continuous, idle or a number of sweeps, from the start.
         end_when_done: end the flowgraph after them.
@@ -67,6 +70,7 @@ class SweepController(Block):
         frequencies: Sequence[float] | np.ndarray | None = None,
         window: int | None = None,
         bandwidth: float | None = None,
+        uncertainty: float | None = None,
         level: float = MODEST_LEVEL,
         settling: float | None = None,
         retune: str | None = None,
@@ -87,9 +91,11 @@ class SweepController(Block):
         tuning = Tuning(sample_rate, if_hz if has_lo else None, lo_step)
         self._usual_settling = usual_settling(tuning, external)
         settling = self._usual_settling if settling is None else settling
-        if window is None:
-            window = window_for(_BANDWIDTH if bandwidth is None else bandwidth, sample_rate)
+        if window is None and bandwidth is not None:
+            window = window_for(bandwidth, sample_rate)
+        self._given_window, window = window, _least_window(tuning, window, uncertainty)
         plan = Plan(tuning, start_hz, stop_hz, points, window, settling, level, log, frequencies)
+        plan = plan.changed({"window": window, "uncertainty": uncertainty or 0})
 
         self._retune, self._tune, self._check_range = retune, tune, check_range
         self._first_run, self._external, self.end_when_done = run, external, end_when_done
@@ -149,12 +155,18 @@ class SweepController(Block):
         self.command({"frequencies": frequencies})
 
     @setter
-    def set_bandwidth(self, bandwidth: float) -> None:
-        self.command({"bandwidth": bandwidth})
+    def set_bandwidth(self, bandwidth: float | None) -> None:
+        plan = self.sweeper.plan
+        window = None if bandwidth is None else plan.changed({"bandwidth": bandwidth}).window
+        self._set_length(window, plan.uncertainty)
 
     @setter
     def set_window(self, window: int) -> None:
-        self.command({"window": window})
+        self._set_length(window, self.sweeper.plan.uncertainty)
+
+    @setter
+    def set_uncertainty(self, uncertainty: float | None) -> None:
+        self._set_length(self._given_window, uncertainty)
 
     @setter
     def set_level(self, level: float) -> None:
@@ -196,6 +208,11 @@ class SweepController(Block):
                 self._set_lo(lo_hz)
         return len(outputs[0])
 
+    def _set_length(self, window: int | None, uncertainty: float | None) -> None:
+        least = _least_window(self.sweeper.plan.tuning, window, uncertainty)
+        self.command({"window": least, "uncertainty": uncertainty or 0})
+        self._given_window = window
+
     def _set_lo(self, lo_hz: float) -> None:
         if self._tune is not None:
             self._tune(lo_hz)
@@ -208,7 +225,7 @@ class SweepController(Block):
 
     def _check_plan(self, plan: Plan) -> None:
         if self._check_range is not None:
-            self._check_range(float(plan.lo_hz[0]), float(plan.lo_hz[-1]))
+            self._check_range(*plan.lo_range)
 
     def _on_command(self, message: object) -> None:
         try:
@@ -228,6 +245,12 @@ class SweepController(Block):
 
     def _send_status(self, error: str | None = None) -> None:
         self.send("status", as_status({**self.status(), **({"error": error} if error else {})}))
+
+
+def _least_window(tuning: Tuning, given: int | None, uncertainty: float | None) -> int:
+    if given is not None:
+        return given
+    return shortest_window(tuning) if uncertainty else window_for(_BANDWIDTH, tuning.sample_rate)
 
 
 def _check_retuning(retune: str | None, retune_time: float) -> None:

@@ -118,6 +118,7 @@ class Instrument(Shell):
         state = Run().changed({"run": run}).state
         if end_when_done and state == CONTINUOUS:
             raise ReflectometerError("End When Done needs an end: set Run to a number of sweeps")
+        self._length = {"bandwidth": bandwidth, "uncertainty": uncertainty}
         if bandwidth is uncertainty is None and source.startswith(("sim", "audio")):
             bandwidth = _LIVELY
         settings = Settings(
@@ -178,17 +179,22 @@ class Instrument(Shell):
 
     @setter
     def set_bandwidth(self, bandwidth: float | None) -> None:
-        if bandwidth is not None:
-            self._operated.change(bandwidth=bandwidth)
+        self._set_length(bandwidth=bandwidth)
 
     @setter
     def set_uncertainty(self, uncertainty: float | None) -> None:
-        if uncertainty is not None:
-            self._operated.change(uncertainty=uncertainty)
+        self._set_length(uncertainty=uncertainty)
 
     @setter
     def set_level(self, level: float) -> None:
         self._operated.change(level=level)
+
+    def _set_length(self, **change: float | None) -> None:
+        """Send both, since a bandwidth alone would turn the uncertainty off."""
+        length = self._length | change
+        if given := {key: value for key, value in length.items() if value is not None}:
+            self._operated.change(**given)
+        self._length = length
 
 
 class _Operated(Kernel):
