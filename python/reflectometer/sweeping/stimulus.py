@@ -23,6 +23,7 @@ CLOCK_ERROR = 1e-3  # between the output's clock and the input's
 _MARKERS_A_FRAME = 16  # A frame is at least as long as this many markers, if it has the points.
 _MOST_IN_FLIGHT = 1024  # frames; only reached if nobody receives
 _QUEUE_S = 0.016
+_BUFFERS_AN_LO = 4  # in a frame. If it holds an LO's points, they are fitted during the retune.
 _PIECE = 2**16
 _RINGING = 32  # samples by which a resampler's filter spreads a step, also backwards
 _LISTEN_RADIO_S, _LISTEN_AUDIO_S, _SHORTEST_LISTEN = 0.01, 0.8, 256  # the last in samples
@@ -74,7 +75,8 @@ class Stimulus:
         dwell = self._plan.settling_samples + int(self._plan.windows.min())
         self.shape = MarkerShape(dwell // _MARKERS_A_FRAME, tuning.sample_rate, not self._has_lo)
         self._guard = max(self.shape.chip, min(_RINGING, dwell // 25))
-        self._frame_length = max(_MARKERS_A_FRAME * self.shape.length, buffer * (1 + self._has_lo))
+        buffers = _BUFFERS_AN_LO if self._gap is not None else 1 + self._has_lo
+        self._frame_length = max(_MARKERS_A_FRAME * self.shape.length, buffers * buffer)
         self.in_flight: deque[Frame] = deque()
         self._lo_hz: float | None = None
         self._clock = self._ahead = self._queued = 0
@@ -136,7 +138,9 @@ class Stimulus:
                 shared = None
                 yield from self._retune(dwell)
                 # With nothing in flight, all that is queued is silence, and the LO locks in it.
-                yield from _tone(0, (self._gap or 0) - self._queued, 0)
+                # It also locks while the load settles, which the next frame waits for.
+                silent = self._queued + self._plan.settling_samples
+                yield from _tone(0, (self._gap or 0) - silent, 0)
             else:
                 # With none in flight, the receiver may have passed the shared marker by.
                 if not self.in_flight or (self._has_lo and not self._joins(dwell)):
