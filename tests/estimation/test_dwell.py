@@ -5,7 +5,10 @@ import pytest
 
 from reflectometer.core.flags import Flag
 from reflectometer.estimation.dwell import fit_dwells
+from reflectometer.estimation.noise.bands import FINE
+from reflectometer.estimation.noise.leakage import leaking
 from reflectometer.estimation.solve.solver import measure
+from reflectometer.estimation.tone.model import ToneModel
 from support.signals import COUPLER, FOUR_TAPS, RHO, Bench, coverage, mean_square
 
 
@@ -25,6 +28,14 @@ def test_each_window_knows_its_own_uncertainty(gains, iq, if_hz, snr_db, spread)
     points = points_of(bench, bench.record(noise=noise))
     assert 0.93 < coverage(points, RHO) < 0.97
     assert np.mean(points["flags"] != 0) < 0.01
+
+
+@pytest.mark.parametrize("gains", [COUPLER, FOUR_TAPS], ids=["2", "4"])
+def test_white_noise_is_seldom_taken_for_leakage(gains):
+    bench = Bench(gains, 3000, 500, 9000, iq=True)
+    model = ToneModel(bench.settings(), 9000 / 48e3, guards=FINE)
+    windows = bench.record().reshape(bench.channels, bench.windows, -1)
+    assert leaking(model, windows).mean() < 0.006
 
 
 @pytest.mark.parametrize(("window", "if_hz"), [(1024, 3037), (4800, 15_000)])

@@ -10,6 +10,7 @@ _DECAYS = np.array([0.3, 2, 6, 18])  # nepers a window, to start from
 _FASTEST = 60  # Anything faster is only an edge.
 _STEPS = 12
 _CLEAR = 30  # times the residual's variance. The best of all starts in white noise gives about 17.
+_AT_START = 0.6  # of that. The nearest start already explains more of any pole than this.
 
 
 def find_ringing(model: ToneModel, window: np.ndarray) -> complex | None:
@@ -30,6 +31,10 @@ def find_ringing(model: ToneModel, window: np.ndarray) -> complex | None:
         starts = starts[(starts.real > 0) & (starts.real < 0.5)]
     explained = _explained(model, starts, residual)
     pole, best, damping = complex(starts[explained.argmax()]), explained.max(), 1.0
+    free = residual.size - len(residual) * model.span.shape[1]
+    clear = (_CLEAR + 3 * (len(residual) - 2)) / free  # against the energy that is left
+    if best < _AT_START * clear * (np.sum(residual**2) - best):
+        return None
     for _ in range(_STEPS):
         step = damping * _gauss_newton_step(model, pole, residual) / length
         if abs(step) * length < 1e-6:
@@ -40,13 +45,13 @@ def find_ringing(model: ToneModel, window: np.ndarray) -> complex | None:
             pole, best, damping = moved, more, min(2 * damping, 1)
         else:
             damping /= 4
-    left = (np.sum(residual**2) - best) / (residual.size - len(residual) * model.span.shape[1])
+    left = np.sum(residual**2) - best
     # What is in proportion to the tone in all channels, as a wandering source is, cancels in rho.
     tone, amplitudes = model.fit([window])[0].tone[0] / noise, _amplitudes(model, pole, residual)
     shared = power(np.vdot(tone, amplitudes)) / (
         power(tone).sum() * power(amplitudes).sum() + 1e-60
     )
-    return pole if best * (1 - shared) > (_CLEAR + 3 * (len(residual) - 2)) * left else None
+    return pole if best * (1 - shared) > clear * left else None
 
 
 def _beyond(model: ToneModel, columns: np.ndarray) -> np.ndarray:
