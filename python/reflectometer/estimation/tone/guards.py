@@ -1,6 +1,7 @@
 """Guard tones: bins beside the IF, blind to every fitted term, which hold only noise."""
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from reflectometer.estimation.tone.weighting import Weighting
 
@@ -17,9 +18,9 @@ def guard_columns(
     """
     others = span[:, :-2] if with_slope else span
     count, bins = wanted + with_slope, _bins(frequency * space.window)
-    energy = np.sum(space.tones(np.array([frequency])) ** 2) / 2  # less, in a band of noise
     for tried in (bins[:count], bins):
-        columns = space.tones(frequency + tried / space.window)
+        tones = space.tones(frequency + np.append(0, tried) / space.window)
+        columns, energy = tones[:, 2:], np.sum(tones[:, :2] ** 2) / 2  # less, in a band of noise
         columns = (columns - others @ (others.T @ columns)) / np.sqrt(energy)
         guards = _distinct_pairs(columns, count)
         if guards.shape[1] == 2 * count:
@@ -60,11 +61,11 @@ def _without_slope(guards: np.ndarray, slope: np.ndarray) -> np.ndarray:
     seen /= np.linalg.norm(seen)
     guards = (guards - seen @ (seen.conj().T @ guards))[:, 1:]
     guards -= slope @ (slope.T @ guards)  # With real samples, a trace of its mirror image is left.
-    return np.sqrt(2) * _orthonormal(guards).view(float)
+    return np.sqrt(2) * np.ascontiguousarray(_orthonormal(guards)).view(float)
 
 
 def _as_complex(pairs: np.ndarray) -> np.ndarray:
-    return pairs[:, 0::2] + 1j * pairs[:, 1::2]
+    return np.ascontiguousarray(pairs).view(complex)
 
 
 def _orthonormal(columns: np.ndarray) -> np.ndarray:
@@ -73,4 +74,8 @@ def _orthonormal(columns: np.ndarray) -> np.ndarray:
 
 def whitener_of(gram: np.ndarray) -> np.ndarray:
     """Return the inverse Cholesky factor. A redundant column shows as a huge diagonal entry."""
-    return np.linalg.inv(np.linalg.cholesky(gram + 1e-13 * np.diag(np.diag(gram))))
+    factor, invert = get_lapack_funcs(("potrf", "trtri"), (gram,))  # NumPy's take twice as long.
+    lower, failed = factor(gram + np.diag(1e-13 * gram.diagonal()), lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the Gram matrix is not positive definite")
+    return invert(lower, lower=True)[0]

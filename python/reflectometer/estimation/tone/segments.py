@@ -5,7 +5,8 @@ noise stays white, and the fit's terms are shrunk the same way as the samples, s
 the short vectors still cancels them exactly. Only this step runs at the sample rate.
 """
 
-from functools import lru_cache
+import math
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy.special import comb
@@ -13,6 +14,8 @@ from scipy.special import comb
 _ORDERS = 4  # follows a guard tone to half a cycle a segment; 8 real columns suit BLAS
 _SHORTEST, _USUAL = 32, 256  # samples a segment
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 512
+_I_AND_Q = np.array([[1], [-1j]])
+_SHORT_RAMP = 512  # exponentials, which take no longer than the calls that would save them
 
 
 class Segments:
@@ -32,6 +35,9 @@ class Segments:
             basis, _ = np.linalg.qr(self._real_columns(tone * _polynomials(self._length)))
             # Column-major order makes BLAS keep many short sums, which round less.
             self._basis = np.asfortranarray(basis, np.float32)
+            rows = self._basis.T.astype(float)
+            # With IQ, a real dot product is the real part of this complex one.
+            self._on_tones = rows.view(complex).conj() if complex_input else rows.astype(complex)
 
     def shrink(self, windows: np.ndarray) -> np.ndarray:
         """Turn (W, K) float32 or complex64 samples into (W, D) real numbers."""
@@ -88,27 +94,21 @@ class Segments:
 
     def _parts(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each tone at the segments' starts, within one segment, and in the tail."""
-        middle = (self.window - 1) / 2
-        starts = phase_ramp(frequencies * self._length, self._count)
-        within = phase_ramp(frequencies, self._length)
-        tail = phase_ramp(frequencies, self.window - self._head)
-        at_start, at_tail = np.exp(
-            2j * np.pi * np.outer([-middle, self._head - middle], frequencies)
-        )
-        return starts * at_start, within, tail * at_tail
+        middle, rest = (self.window - 1) / 2, self.window - self._head
+        starts = phase_ramp(frequencies, self._count + 1, self._length, first=-middle)
+        within = phase_ramp(frequencies, max(self._length, rest))
+        return starts[:-1], within[: self._length], within[:rest] * starts[-1]
 
     def _assemble(self, terms: list[tuple[np.ndarray, np.ndarray]], tail: np.ndarray) -> np.ndarray:
         if not self._count:
             return self._real_columns(tail)
-        basis = self._basis.astype(float)
-        if self._complex:  # A real dot product is the real part of this complex one.
-            basis = basis[0::2] - 1j * basis[1::2]
-        head = sum(starts[:, None] * (basis.T @ within) for starts, within in terms)
-        return np.concatenate([_pairs(np.concatenate(head)), self._real_columns(tail)])
+        parts = [starts[:, None] * (self._on_tones @ within) for starts, within in terms]
+        head = _pairs(reduce(np.add, parts).reshape(-1, tail.shape[1]))
+        return np.concatenate([head, self._real_columns(tail)]) if len(tail) else head
 
     def _real_columns(self, tones: np.ndarray) -> np.ndarray:
         if self._complex:  # Rows alternate between I and Q, as samples do in memory.
-            tones = np.stack([tones, -1j * tones], axis=1).reshape(-1, tones.shape[1])
+            tones = (tones[:, None] * _I_AND_Q).reshape(-1, tones.shape[1])
         return _pairs(tones)
 
 
@@ -117,11 +117,15 @@ def _pairs(tones: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(tones.conj()).view(float)
 
 
-def phase_ramp(frequencies: np.ndarray, count: int) -> np.ndarray:
-    """Return exp(2 pi i f k) as (count, F), from 2 sqrt(count) exponentials a frequency."""
-    side = int(np.sqrt(count)) + 1
-    steps = 2j * np.pi * np.arange(side)[:, None] * frequencies
-    return (np.exp(steps * side)[:, None] * np.exp(steps)).reshape(side**2, -1)[:count]
+def phase_ramp(frequencies: np.ndarray, count: int, step: int = 1, first: float = 0) -> np.ndarray:
+    """Return exp(2 pi i f k) as (count, F), for k from `first` on."""
+    turns = 2j * np.pi * frequencies
+    if count * len(turns) <= _SHORT_RAMP:
+        return np.exp((first + step * np.arange(count))[:, None] * turns)
+    side = math.isqrt(count) + 1  # Their products give the rest.
+    steps = step * np.arange(side)[:, None]
+    ramp = np.exp((first + steps * side) * turns)[:, None] * np.exp(steps * turns)
+    return ramp.reshape(side**2, -1)[:count]
 
 
 @lru_cache(maxsize=16)
