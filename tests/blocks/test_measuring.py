@@ -21,8 +21,8 @@ from reflectometer.blocks import (
     Reflection,
     SwitchedDemodulator,
 )
-from reflectometer.blocks.blas import one_blas_thread
 from reflectometer.blocks.messages import from_pmt, to_pmt
+from reflectometer.core.blas import one_blas_thread
 from reflectometer.core.points import POINT
 from reflectometer.estimation.solve.solver import Solver
 from support.running import run

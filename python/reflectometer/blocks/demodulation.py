@@ -12,8 +12,8 @@ import numpy as np
 from gnuradio import blocks
 
 from reflectometer.blocks.base import Signature, setter
-from reflectometer.blocks.blas import one_blas_thread
 from reflectometer.blocks.stage import Kernel, Shell
+from reflectometer.core.blas import one_blas_thread
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
 from reflectometer.estimation.settings import SignalSettings

@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from reflectometer.blocks.base import Block, Signature
-from reflectometer.blocks.blas import one_blas_thread
+from reflectometer.core.blas import one_blas_thread
 
 _CHUNK = 2**14  # items that an output buffer should hold, since every Python call is costly
 _MAX_BYTES = 2**22

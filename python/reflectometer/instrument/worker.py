@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from reflectometer.core.blas import one_blas_thread
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.phasors import Phasors
 from reflectometer.devices.source import POLL_S, Source, SteadyTone
@@ -61,7 +62,7 @@ class Worker:
             self._room.wait(POLL_S)
             self._room.clear()
         skip, samples = self.settings.skip, self.settings.samples
-        with self._lock:
+        with self._lock, one_blas_thread():
             if self.finished:
                 return
             if samples is not None:
