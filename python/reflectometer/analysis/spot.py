@@ -10,6 +10,7 @@ from reflectometer.analysis.selection import in_order, is_sweep, since_retune
 from reflectometer.analysis.wording import hertz
 from reflectometer.core.errors import ReflectometerError
 from reflectometer.core.points import is_valid, require_phase, unpack_cov
+from reflectometer.core.polynomials import lagrange_weights
 from reflectometer.core.reflection import impedance
 from reflectometer.core.result import Result
 from reflectometer.models.fitting import Estimate, Fit
@@ -68,9 +69,9 @@ def spot_at(points: np.ndarray, frequency_hz: float) -> Spot:
         first = max(min(int(np.searchsorted(grid, frequency_hz)) - 2, len(grid) - 4), 0)
         near = points[first : first + 4]
         offsets = near["frequency_hz"] - frequency_hz
-        weights = _lagrange(offsets)
+        weights = lagrange_weights(offsets)
         fewer = np.argsort(np.abs(offsets))[:-1]  # One degree less shows what is still in doubt.
-        doubt = abs(weights @ near["rho"] - _lagrange(offsets[fewer]) @ near["rho"][fewer])
+        doubt = abs(weights @ near["rho"] - lagrange_weights(offsets[fewer]) @ near["rho"][fewer])
         if doubt > _TOO_COARSE:
             raise ReflectometerError(
                 f"the unflagged points are too far apart to tell the load at {hertz(frequency_hz)}"
@@ -97,9 +98,3 @@ def scatter(rho: np.ndarray) -> float:
     if len(rho) < 5:
         return np.nan
     return float(np.sqrt(np.mean(np.abs(np.diff(rho, 4)) ** 2) / 140))  # 2 (1+16+36+16+1)
-
-
-def _lagrange(offsets: np.ndarray) -> np.ndarray:
-    """Return the weights that give a polynomial's value at 0 from its values at `offsets`."""
-    others = [np.delete(offsets, k) for k in range(len(offsets))]
-    return np.array([np.prod(rest / (rest - at)) for at, rest in zip(offsets, others, strict=True)])

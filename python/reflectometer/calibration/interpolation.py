@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reflectometer.core.polynomials import lagrange_weights
 from reflectometer.core.quantities import format_quantity
 
 _CUBIC = 4  # points
@@ -84,10 +85,11 @@ class Interpolator:
         nodes = start[:, None] + np.arange(points)
         used = nodes <= last[:, None]
         nodes = np.minimum(nodes, last[:, None])
-        weights = _lagrange(at, known[nodes], used)
+        offsets = known[nodes] - at[:, None]
+        weights = lagrange_weights(offsets, used)
         if points == _CUBIC and (gap := np.abs(weights).sum(axis=1) > _MOST_WEIGHT).any():
             ends = used & (nodes >= below[:, None]) & (nodes <= above[:, None])
-            weights[gap] = _lagrange(at[gap], known[nodes[gap]], ends[gap])
+            weights[gap] = lagrange_weights(offsets[gap], ends[gap])
         return Stencil(at, outside, nodes, weights, below, above, fraction)
 
     def evaluate(self, stencil: Stencil) -> np.ndarray:
@@ -149,12 +151,6 @@ def describe_frequencies(
     found = np.unique(frequency_hz[chosen])
     low, high = format_quantity(np.nanmin(found), "Hz"), format_quantity(np.nanmax(found), "Hz")
     return f" at {low}" if len(found) == 1 else f" at {len(found)} frequencies from {low} to {high}"
-
-
-def _lagrange(at: np.ndarray, nodes_hz: np.ndarray, used: np.ndarray) -> np.ndarray:
-    pairs = used[:, :, None] & used[:, None, :] & ~np.eye(used.shape[1], dtype=bool)
-    apart = np.where(pairs, nodes_hz[:, :, None] - nodes_hz[:, None, :], 1)
-    return used * np.where(pairs, (at[:, None] - nodes_hz)[:, None, :] / apart, 1).prod(axis=2)
 
 
 def _phase_slope(frequency_hz: np.ndarray, values: np.ndarray) -> np.ndarray:
