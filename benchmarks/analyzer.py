@@ -2,7 +2,8 @@
 
 Both read the same files, in a process that sets nothing up, as in GNU Radio Companion. The stock
 blocks run with default and with large buffers, and the faster counts. Rates are million samples a
-second over all channels. The limit is that of the sources alone.
+second over all channels. The limit is that of the sources alone. `fit` is the ratio of a block that
+only projects the samples and looks for clipping, with the better of two buffer sizes too.
 """
 
 import argparse
@@ -19,14 +20,41 @@ import numpy as np
 from gnuradio import blocks, filter, gr
 
 from reflectometer.blocks import Analyzer
+from reflectometer.blocks.base import Block
+from reflectometer.core.blas import one_blas_thread
+from reflectometer.estimation.settings import SignalSettings
+from reflectometer.estimation.tone.model import ToneModel
 from reflectometer.simulation.taps import unequal_taps
 
 RATE, RHO, NOISE = 61.44e6, 0.3 - 0.4j, 1e-3
 STORED = 2**24  # samples in the files, over all channels: more than a processor's cache holds
 LARGE_BUFFER = 2**20  # bytes a channel
+FIT_BUFFERS = 2**21, 2**24  # likewise: within the cache, and as the Analyzer's
 WARM_UP_S = 0.25  # in which the buffers fill and the Analyzer finds the tone
 QUICK = [f"{case}{iq}" for case in ("2x1024", "4x1024", "4x16384", "4x64") for iq in ("", "iq")]
 ALL = [f"{n}x{k}{iq}" for k in (1024, 16384, 64) for n in (2, 4, 8) for iq in ("", "iq")]
+
+
+class OnlyFit(Block):
+    """The Analyzer's work at the sample rate, and nothing else."""
+
+    def __init__(self, settings, buffer):
+        super().__init__("Only Fit", [settings.sample_type] * settings.channels)
+        self.model = ToneModel(settings, settings.if_hz / RATE)
+        self.least = buffer // np.dtype(settings.sample_type).itemsize // 2
+        self.set_relative_rate(1, self.least)
+
+    def forecast(self, room, inputs):
+        return [self.least // 2] * inputs
+
+    def step(self, inputs, outputs):
+        window = self.model.settings.window
+        count = min(map(len, inputs)) // window * window
+        if count:
+            with one_blas_thread():
+                self.model.fit([samples[:count].reshape(-1, window) for samples in inputs])
+        self.consume_each(count)
+        return 0
 
 
 class Case(ExitStack):
@@ -56,6 +84,12 @@ class Case(ExitStack):
         for port, source in enumerate(sources):
             graph.connect(source, (analyzer, port))
         return analyzer
+
+    def only_fit(self, buffer, graph, sources):
+        settings = SignalSettings(self.channels, RATE, self.if_hz, self.window, self.iq)
+        self.block = OnlyFit(settings, buffer)
+        for port, source in enumerate(sources):
+            graph.connect(source, (self.block, port))
 
     def stock(self, graph, sources):
         kind = filter.freq_xlating_fir_filter_ccf if self.iq else filter.freq_xlating_fir_filter_fcf
@@ -114,7 +148,9 @@ def against_stock(name, rounds, seconds):
         trial = partial(case.rate, seconds=seconds / 4)
         wires = case.ours, max(case.stock, case.stock_with_large_buffers, key=trial)
         ours, stock, ratio = in_turn(rounds, *(partial(case.rate, each, seconds) for each in wires))
-        rates = f"{trial(case.limit):7.0f}{stock:7.0f}{ours:7.0f}{ratio:7.2f}"
+        wires = max((partial(case.only_fit, size) for size in FIT_BUFFERS), key=trial), wires[1]
+        *_, fit = in_turn(rounds, *(partial(case.rate, each, seconds) for each in wires))
+        rates = f"{trial(case.limit):7.0f}{stock:7.0f}{ours:7.0f}{ratio:7.2f}{fit:7.2f}"
     print(f"{channels:>8}{window:>9}{iq or 'real':>6}{rates}", flush=True)
 
 
@@ -133,9 +169,8 @@ def main():
     parser.add_argument("--quick", action="store_true", help="fewer and shorter runs")
     options = parser.parse_args()
     effort = (3, 0.3) if options.quick else (5, 1.0)
-    print(
-        f"{'channels':>8}{'window':>9}{'input':>6}{'limit':>7}{'stock':>7}{'ours':>7}{'ratio':>7}"
-    )
+    columns = "".join(f"{name:>7}" for name in ("limit", "stock", "ours", "ratio", "fit"))
+    print(f"{'channels':>8}{'window':>9}{'input':>6}{columns}")
     for name in options.cases or (QUICK if options.quick else [*ALL, "flat"]):
         flatness(*effort) if name == "flat" else against_stock(name, *effort)
 
