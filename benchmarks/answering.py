@@ -18,6 +18,7 @@ import numpy as np
 from reflectometer import Instrument
 from reflectometer.cli.app import app
 from reflectometer.core.uncertainty import ellipse
+from reflectometer.estimation import dwell
 from reflectometer.gui.application import start_application
 from reflectometer.gui.qt import QtCore, QtWidgets
 from reflectometer.gui.sweep_panel import SweepPanel
@@ -29,6 +30,7 @@ DRIVER = Path(__file__).resolve().parents[1] / "tests/devices/bench_driver.cpp"
 
 def report(name, vna, truth, rounds, *band):
     seconds, results = [], []
+    dwell._model.cache_clear()  # The first sweep designs its fits, as in a new process.
     for _ in range(rounds):
         start = time.perf_counter()
         results.append(vna.sweep(*band))

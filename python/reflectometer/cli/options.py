@@ -197,8 +197,8 @@ SWEPT_TONE = (
         "--lo-step",
         type=Quantity("Hz"),
         help="Retune an SDR only once in so many Hz, and step the tone in between; 0 retunes for "
-        "each point. [default: as the calibration was made; a new one steps where "
-        "that pays; 0 for a raw sweep]",
+        "each point. With a negative --if it steps on both sides of the LO. [default: as the "
+        "calibration was made; a new one steps where that pays; 0 for a raw sweep]",
     ),
     click.option(
         "--retune-time",
