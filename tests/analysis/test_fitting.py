@@ -31,3 +31,14 @@ def test_a_parameter_that_nothing_fixes_gives_no_fit():
     points = blank_points(len(X))
     points["rho"] = 0.1
     assert fit_rho(lambda parameters: parameters[0] + 0j * X, [0, 0], points) is None
+
+
+def test_a_figure_that_overflows_within_its_interval_has_no_bound_and_no_warning():
+    points = blank_points(len(X))
+    points["rho"] = 0.1 * X**2
+
+    def faint(parameters):
+        return parameters[0] + 1e-9j * parameters[1] * X
+
+    figure = fit_rho(faint, [0, 0], points).estimate(lambda parameters: np.exp(parameters[1]))
+    assert figure == (1, -np.inf, np.inf)

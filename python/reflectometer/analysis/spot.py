@@ -33,8 +33,7 @@ class Spot:
 
     def estimate(self, figure: Callable[[Any], float]) -> Estimate:
         """Return a function of the impedance. Its interval is NaN if nothing tells of errors."""
-        with np.errstate(all="ignore"):
-            return self.fit.estimate(lambda rho: figure(impedance(complex(*rho), self.z0)))
+        return self.fit.estimate(lambda rho: figure(impedance(complex(*rho), self.z0)))
 
 
 def usable_points(result: Result) -> np.ndarray:

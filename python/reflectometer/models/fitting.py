@@ -38,12 +38,14 @@ class Fit:
         return float(np.sqrt(max(self.misfit**2 - self.noise**2, 0)))
 
     def estimate(self, figure: Callable[[np.ndarray], float]) -> Estimate:
-        """Return a function of the parameters, with its interval."""
+        """Return a function of the parameters, with its interval, which may not be finite."""
         from scipy import special
 
-        value, steps = float(figure(self.parameters)), _STEP * self.spread.T
-        slopes = [figure(self.parameters + step) - figure(self.parameters - step) for step in steps]
-        half = float(special.stdtrit(self.dof, 0.975) * np.linalg.norm(slopes) / (2 * _STEP))
+        best, steps = self.parameters, _STEP * self.spread.T
+        with np.errstate(all="ignore"):  # A parameter that is barely fixed takes a huge step.
+            value = float(figure(best))
+            slopes = [figure(best + step) - figure(best - step) for step in steps]
+            half = float(special.stdtrit(self.dof, 0.975) * np.linalg.norm(slopes) / (2 * _STEP))
         return Estimate(value, value - half, value + half)
 
 

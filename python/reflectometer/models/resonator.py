@@ -133,9 +133,8 @@ class _Arc:
         if not fits:
             return None
         fit = fits[0]
-        q, *rivals = (one.estimate(self._q) for one in fits)
-        for rival in rivals:
-            q = Estimate(q.value, min(q.low, rival.low), max(q.high, rival.high))
+        values, lows, highs = np.transpose([one.estimate(self._q) for one in fits])
+        q = Estimate(float(values[0]), float(lows.min()), float(highs.max()))
         size = np.std(self.points["rho"] * np.exp(1j * fit.parameters[4] * self.offset))
         inside = self.detuning[0] < self._dip(fit.parameters) < self.detuning[-1]
         if not (inside and q.value > _OVERDAMPED and fit.model_error < _WORST_MISFIT * size):
