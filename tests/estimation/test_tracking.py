@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from reflectometer import ReflectometerWarning
 from reflectometer.core.flags import Flag
 from reflectometer.core.phasors import join
 from support.signals import FOUR_TAPS, RHO, Bench, distance2, flagged, mean_square
@@ -20,6 +21,26 @@ def test_auto_passes_over_stronger_dc_and_hum(iq, mains):
     bench = Bench(iq=iq, windows=40, level=0.02, if_hz=1000)
     hum = 0.3 * bench.carrier(mains).real + 0.1 * bench.carrier(3 * mains).real
     assert found_if(bench, bench.tone() + hum + 0.4) == pytest.approx(1000, abs=0.01)
+
+
+def beside_a_station(iq):
+    bench = Bench(iq=iq, windows=12, window=4800, if_hz=15e3, level=0.1)
+    return bench, bench.record(bench.tone() + np.array([[0.3], [0]]) * bench.carrier(15.1e3))
+
+
+@both_inputs
+@pytest.mark.filterwarnings("error")
+def test_a_tone_at_the_given_if_is_kept_beside_a_stronger_station(iq):
+    bench, samples = beside_a_station(iq)
+    points = bench.measure(samples)
+    assert points["if_hz"] == pytest.approx(15e3, abs=0.01)
+    assert points["rho"] == pytest.approx(RHO, abs=1e-3)
+
+
+def test_an_inexact_if_with_two_lines_in_reach_names_both():
+    bench, samples = beside_a_station(iq=True)
+    with pytest.warns(ReflectometerWarning, match="lines at 15.1 kHz and 15 kHz could each be"):
+        bench.measure(samples, if_hz=15.05e3)
 
 
 def test_auto_prefers_the_tone_to_its_harmonic_and_to_one_channels_spur():

@@ -13,10 +13,9 @@ from reflectometer.core.quantities import format_quantity
 from reflectometer.estimation.framing import Framer
 from reflectometer.estimation.noise.faults import tone_in_pieces
 from reflectometer.estimation.noise.inspection import Inspection, inspect
-from reflectometer.estimation.noise.spectrum import Spectrum
 from reflectometer.estimation.settings import SignalSettings
 from reflectometer.estimation.tone.model import ToneModel
-from reflectometer.estimation.tracking.acquisition import acquire
+from reflectometer.estimation.tracking.acquisition import acquire, rival
 from reflectometer.estimation.tracking.tracker import Tracker, survey_windows
 
 _FEWEST_SAMPLES = 256  # to learn the noise from, if windows are tiny
@@ -101,7 +100,7 @@ class Demodulator:
             self._tracker = Tracker(model, seen)
             if self.settings.if_hz is None:
                 _warn_of_short_window(model)
-                _warn_of_rival(model, windows)
+            _warn_of_rival(model, windows)
         elif self._needed < survey_windows(self.settings):
             self._needed = survey_windows(self.settings)  # Take a longer look.
         else:
@@ -180,13 +179,12 @@ def _warn_of_short_window(model: ToneModel) -> None:
 
 
 def _warn_of_rival(model: ToneModel, windows: list[np.ndarray]) -> None:
-    rival = Spectrum(model.settings, windows).rival(model.frequency)
-    if rival is not None:
+    if (line := rival(model, windows)) is not None:
         taken, other = (
-            format_quantity(each * model.settings.sample_rate, "Hz", 4)
-            for each in (model.frequency, rival)
+            format_quantity(each * model.settings.sample_rate, "Hz", 5)
+            for each in (model.frequency, line)
         )
         warn(
             f"the lines at {taken} and {other} could each be the tone, and {taken} is taken. If "
-            "that is a station, or the tone's mirror, rho is wrong: give the IF"
+            "that is a station, or the tone's mirror, rho is wrong: give the exact IF"
         )

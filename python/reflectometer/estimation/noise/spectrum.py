@@ -120,9 +120,16 @@ class Spectrum:
         return np.append(frequencies, hidden), np.c_[power, power[:, around].min(axis=1)]
 
     def tone_near(self, frequency: float, reach: float, weakest: float = 0) -> float | None:
-        """Return the strongest line within `reach` of a frequency, if its power is enough."""
-        near = (np.abs(self.frequency - frequency) <= reach) & (self.power.sum(axis=0) > weakest)
-        return float(self.frequency[near][0]) if near.any() else None
+        """Return the line at a frequency, or else the strongest in `reach`, if it is strong enough.
+
+        A station beside the tone may well be the stronger of the two.
+        """
+        apart, total = np.abs(self.frequency - frequency), self.power.sum(axis=0)
+        near = (apart <= reach) & (total > weakest)
+        if not near.any():
+            return None
+        exact = near & (apart * self.length < 1) & (total > _RIVAL * total[near].max())
+        return float(self.frequency[exact if exact.any() else near][0])
 
     def common_tone(self, weakest: float) -> Line | None:
         """Return the strong line that most channels share, passing over DC, hum and harmonics."""
@@ -150,18 +157,18 @@ class Spectrum:
         tone, *harmonics = np.append(self.density.sum(axis=0), 0)[bins]
         return Line(frequency, float(tone), float(sum(harmonics) / (tone + 1e-300)))
 
-    def rival(self, tone: float) -> float | None:
-        """Return another line that could be the tone: nearly as strong, and in every channel."""
+    def rivals(self, tone: float) -> np.ndarray:
+        """Return other lines that could be the tone: nearly as strong, and in every channel."""
         own = np.abs(self.frequency - tone) * min(self._settings.window, self.length / _LOBE) < 2
         if not own.any():
-            return None
+            return np.zeros(0)
         power = self.power + _RIVAL * self.power[:, own].max()
         strength = np.log(power).mean(axis=0)
         rivals = ~own & (strength > strength[own].max() + np.log(_AS_STRONG))
         rivals &= ~self._hum(rectified=False) & ~self._hum(rectified=True)
         rivals &= ~self._is_multiple(self.frequency, np.array(tone), 2, _MAINS_ORDERS)
         rivals &= np.abs(self.frequency) * self.length > _LOBE
-        return float(self.frequency[rivals][0]) if rivals.any() else None
+        return self.frequency[rivals]
 
     def spurs(self, tone: float, known: Sequence[float] = ()) -> list[float]:
         """Return the lines, other than known ones, that would leak noticeably into the tone."""

@@ -47,6 +47,16 @@ def acquire(
     return refine(cleaner, windows)
 
 
+def rival(model: ToneModel, windows: list[np.ndarray]) -> float | None:
+    """Return another line that `acquire` might as well have taken."""
+    settings = model.settings
+    given = settings.if_hz and settings.if_hz / settings.sample_rate
+    if given and abs(model.frequency - given) * min(windows[0].size, LONGEST) < 1:
+        return None
+    lines = Spectrum(settings, windows).rivals(model.frequency).tolist()
+    return next((at for at in lines if not given or abs(at / given - 1) < _REACH), None)
+
+
 def _start(
     settings: SignalSettings,
     windows: list[np.ndarray],
