@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from reflectometer import Instrument, ReflectometerWarning
 from reflectometer.core.flags import Flag
 from support import disturbances, noisy_sweeps
 from support.signals import COUPLER, FOUR_TAPS, distance2
@@ -77,3 +78,12 @@ def test_a_crystal_is_waited_for_and_its_echo_is_no_station(decay_s, size):
 
 def test_a_load_that_never_settles_is_flagged():
     assert (noisy_sweeps.crystal(0.3, points=2).points["flags"] & Flag.GLITCH).all()
+
+
+def test_a_station_from_the_run_before_is_not_taken_for_an_echo_of_that_run():
+    with Instrument("sim:75ohm,iq,rate=250k,noise=1e-4,stations=7.04M/0.3", bandwidth=1e3) as vna:
+        with pytest.warns(ReflectometerWarning, match="hear 7.04 MHz"):
+            first = vna.measure(7.04e6)
+        again = vna.measure(7.04e6)
+    for result in first, again:
+        assert result.valid.all() and result.rho == pytest.approx(0.2, abs=1e-3)

@@ -37,6 +37,7 @@ class Heard:
     def __init__(self, sample_rate: float) -> None:
         self._rate = sample_rate
         self._known: list[Signal] = []  # the strongest first
+        self._earlier: list[Signal] = []  # known in the run before, and so no echoes
         self._played: deque[tuple[int, Signal]] = deque(maxlen=256)  # each with its first sample
 
     @property
@@ -46,7 +47,7 @@ class Heard:
     def afresh(self) -> "Heard":
         """Return one for the next run, in which the load may still ring from this one."""
         heard = Heard(self._rate)
-        heard._played = self._played
+        heard._played, heard._earlier = self._played, self._known or self._earlier
         return heard
 
     def played(self, frequency_hz: float, window: Window) -> None:
@@ -59,9 +60,8 @@ class Heard:
             Signal(float(lo_hz + frequency * self._rate), float(width * self._rate), float(power))
             for frequency, width, power in listening.signals()
         ]
-        new = [
-            signal for signal in new if _among(signal, self._known) or not _among(signal, echoes)
-        ]
+        stations = self._known + self._earlier
+        new = [signal for signal in new if _among(signal, stations) or not _among(signal, echoes)]
         kept: list[Signal] = []
         for signal in sorted(self._known + new, key=lambda signal: -signal.power):
             if not _among(signal, kept):
