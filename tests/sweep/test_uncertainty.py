@@ -6,7 +6,9 @@ import pytest
 from reflectometer import Calibration, Instrument, ReflectometerWarning
 from reflectometer.core.uncertainty import ellipse
 from reflectometer.sweeping.plan import Plan
+from reflectometer.sweeping.sweeper import Hooks, Sweeper
 from reflectometer.sweeping.tuning import Tuning
+from support.bench import RATE, Bench, telltale
 from support.signals import coverage
 
 SDR = "sim:75ohm,iq,rate=1M,retune=message,retune-delay=0,noise=1.5e-4,delay=0.025"
@@ -45,6 +47,18 @@ def test_an_uncertainty_that_is_out_of_reach_says_where():
     ):
         result = vna.sweep(14e6, 15e6, 3)
     assert result.valid.all() and seconds(result, 48e3) < 3
+
+
+def test_a_window_too_long_to_arrive_whole_is_shortened_and_the_shortfall_is_told():
+    plan, told = Plan(Tuning(RATE), 500, 900, 3, window=64, settling=0.01, uncertainty=1e-3), []
+    sweeper = Sweeper(plan, seed=0, hooks=Hooks(missed=told.append))
+    bench = Bench(sweeper, telltale(200), impairments={"noise": 3e-3})
+    bench.mishaps = lambda chunk: chunk[:, 64 * (bench.elapsed % 2000 < chunk.shape[1]) :]
+    sweeper.command({"run": "once"})
+    points = bench.run(longest=300)
+    assert not points["flags"].any()
+    assert points["rho"] == pytest.approx(bench.load(plan.frequency_hz), abs=0.03)
+    assert "not reached in time at 3 frequencies" in told[0]
 
 
 def test_a_bandwidth_alone_fixes_the_window_and_an_uncertainty_frees_it():

@@ -19,7 +19,7 @@ from reflectometer.sweeping.precision import Precision
 from reflectometer.sweeping.windows import unmeasured
 
 MOST_FAULTS = 4
-_MOST_LOSSES = 8
+_MOST_LOSSES, _SHORTEN_AFTER = 8, 3
 _UNUSUAL = 100  # times the neighbours' noise power
 _BRIEF_WAIT = 0.1  # seconds
 _LONGEST_WAIT = 2.0  # seconds to which the settling of a spoiled point may grow, and its window
@@ -34,6 +34,7 @@ class Dwell:
     faults: int = field(default=0, compare=False)  # its own window was spoiled
     waits: int = field(default=0, compare=False)  # of those, by a load that may not have settled
     length: int = field(default=0, compare=False)  # of its window, if the noise asks for more
+    longest: int = field(default=MAX_WINDOW, compare=False)  # less, once long ones were lost
     stretch: int = field(default=1, compare=False)  # of its window, over the plan's
     line: float | None = field(default=None, compare=False)  # for reversals of the tone to cancel
     losses: int = field(default=0, compare=False)  # its window could not be vouched for
@@ -122,7 +123,8 @@ class PointScheduler:
         # place. The gap shows as a spoiled window, so its neighbours are not trusted either.
         gaps = [bits & SPOILED and not bits & Flag.INTERFERENCE for bits in flags]
         suspect = self._unusually_noisy(dwells, phasors) or (len(dwells) > 1 and any(gaps))
-        longer = self._precision.judge(phasors, [self.window(dwell) for dwell in dwells])
+        lengths = [(self.window(dwell), dwell.longest) for dwell in dwells]
+        longer = self._precision.judge(phasors, lengths)
         for row, (dwell, bits) in enumerate(zip(dwells, flags, strict=True)):
             dwell.faults += bool(bits & SPOILED)
             dwell.losses += suspect
@@ -180,6 +182,8 @@ class PointScheduler:
         """Take back dwells whose samples cannot be told."""
         for dwell in dwells:
             dwell.losses += 1
+            if dwell.losses >= _SHORTEN_AFTER and dwell.length > self.plan.window:
+                dwell.length = dwell.longest = dwell.length // 2  # A noisy value beats none.
             if dwell.losses < _MOST_LOSSES:
                 heapq.heappush(self._again, dwell)
             else:
