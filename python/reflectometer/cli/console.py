@@ -16,7 +16,7 @@ from reflectometer.formats.atomic import reporting
 _INTERRUPT = signal.default_int_handler
 _EVIDENCE = 20  # points before a flag on nearly all of them is worth a word
 _CURES = {
-    Flag.NO_SIGNAL: "Check the generator, the wiring and --if.",
+    Flag.NO_SIGNAL: "Check the generator or --stimulus, the wiring and --if.",
     Flag.CLIPPED: "If full scale is not 1, set --clip-level.",
     Flag.GLITCH: "Check --if, lower the sample rate, or shorten --window.",
     Flag.DEAD_CHANNEL: "Check the wiring and the choice of channels.",

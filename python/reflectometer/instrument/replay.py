@@ -21,7 +21,8 @@ def replay(instrument: InstrumentCore, span: Span) -> tuple[Acquisition, Setup, 
     shortest = min(window.length for window in recorded.windows)
     asked = span.start_hz, span.stop_hz, span.points, settings.given_window(source.sample_rate)
     kept = frequencies[0], frequencies[-1], len(frequencies), shortest
-    if any(one not in (None, other) for one, other in zip(asked, kept, strict=True)):
+    differs = any(one not in (None, other) for one, other in zip(asked, kept, strict=True))
+    if differs or settings.uncertainty:
         warn(f"{source.name} is replayed with the frequencies and windows that it was made with")
     source.true_gains = recorded.own_gains
     if recorded.settings.get("channels", source.taps) > source.taps == 1:
