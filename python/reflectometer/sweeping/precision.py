@@ -54,21 +54,22 @@ class Precision:
         self._longest = min(round(seconds * plan.tuning.sample_rate), MAX_WINDOW)
         self._predict()
 
-    def judge(self, phasors: Phasors, lengths: list[tuple[int, int]]) -> list[int]:
-        """Take each point's window and its limit. Return the longer one that it needs, or 0."""
+    def judge(self, phasors: Phasors, windows: list[int], limits: list[int]) -> list[int]:
+        """Return for each point the longer window that it needs, up to its limit, or else 0."""
         if not self._target:
-            return [0] * len(lengths)
+            return [0] * len(windows)
         radii = np.where(phasors.metadata["flags"] == 0, self.radii(phasors), np.nan)
-        densities = radii**2 * [window for window, _ in lengths]
+        densities = radii**2 * windows
         self._densities.extend(densities[np.isfinite(densities)].tolist())
         self._predict()
-        longer = []
-        for frequency_hz, radius, density, (window, limit) in zip(
-            phasors.metadata["frequency_hz"].tolist(), radii, densities, lengths, strict=True
+        longer, frequencies = [], phasors.metadata["frequency_hz"].tolist()
+        for frequency_hz, radius, density, window, limit in zip(
+            frequencies, radii, densities, windows, limits, strict=True
         ):
             short = radius > self._target or self.window > _TOO_SHORT * window
             needed = max(self._length(density), self.window) if short and radius < math.inf else 0
-            longer.append(min(needed, limit) if min(needed, limit) > window else 0)
+            allowed = min(needed, limit)
+            longer.append(allowed if allowed > window else 0)
             if radius > self._target and not longer[-1]:
                 self._missed[frequency_hz] = radius
         return longer

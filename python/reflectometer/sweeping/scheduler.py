@@ -122,9 +122,9 @@ class PointScheduler:
         # A gap and a loss of equal length shift what lies between them, and leave the markers in
         # place. The gap shows as a spoiled window, so its neighbours are not trusted either.
         gaps = [bits & SPOILED and not bits & Flag.INTERFERENCE for bits in flags]
-        suspect = self._unusually_noisy(dwells, phasors) or (len(dwells) > 1 and any(gaps))
-        lengths = [(self.window(dwell), dwell.longest) for dwell in dwells]
-        longer = self._precision.judge(phasors, lengths)
+        windows = [self.window(dwell) for dwell in dwells]
+        suspect = self._unusually_noisy(dwells, windows, phasors) or (len(dwells) > 1 and any(gaps))
+        longer = self._precision.judge(phasors, windows, [dwell.longest for dwell in dwells])
         for row, (dwell, bits) in enumerate(zip(dwells, flags, strict=True)):
             dwell.faults += bool(bits & SPOILED)
             dwell.losses += suspect
@@ -160,10 +160,10 @@ class PointScheduler:
             dwell.waits, dwell.line = dwell.waits + 1, None
             dwell.stretch *= 2 if flags & Flag.GLITCH else 1  # to tell the ringing from the tone
 
-    def _unusually_noisy(self, dwells: list[Dwell], phasors: Phasors) -> bool:
+    def _unusually_noisy(self, dwells: list[Dwell], windows: list[int], phasors: Phasors) -> bool:
         """A short window cannot tell a step from noise, but its neighbours can. One more try."""
         variance = np.einsum("wnii->w", phasors.cov)
-        densities = variance * [self.window(dwell) for dwell in dwells]
+        densities = variance * windows
         self._noise.extend(densities.tolist())
         unusual = densities > _UNUSUAL * statistics.median_low(self._noise)
         unusual &= variance > NEGLIGIBLE * self.plan.level**2

@@ -33,7 +33,8 @@ def find_ringing(model: ToneModel, window: np.ndarray) -> complex | None:
     pole, best, damping = complex(starts[explained.argmax()]), explained.max(), 1.0
     free = residual.size - len(residual) * model.span.shape[1]
     clear = (_CLEAR + 3 * (len(residual) - 2)) / free  # against the energy that is left
-    if best < _AT_START * clear * (np.sum(residual**2) - best):
+    energy = np.sum(residual**2)
+    if best < _AT_START * clear * (energy - best):
         return None
     for _ in range(_STEPS):
         step = damping * _gauss_newton_step(model, pole, residual) / length
@@ -45,13 +46,12 @@ def find_ringing(model: ToneModel, window: np.ndarray) -> complex | None:
             pole, best, damping = moved, more, min(2 * damping, 1)
         else:
             damping /= 4
-    left = np.sum(residual**2) - best
     # What is in proportion to the tone in all channels, as a wandering source is, cancels in rho.
     tone, amplitudes = model.fit([window])[0].tone[0] / noise, _amplitudes(model, pole, residual)
     shared = power(np.vdot(tone, amplitudes)) / (
         power(tone).sum() * power(amplitudes).sum() + 1e-60
     )
-    return pole if best * (1 - shared) > clear * left else None
+    return pole if best * (1 - shared) > clear * (energy - best) else None
 
 
 def _beyond(model: ToneModel, columns: np.ndarray) -> np.ndarray:
