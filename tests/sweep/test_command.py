@@ -79,6 +79,8 @@ def test_a_recording_replays_to_the_same_records(cli):
     replayed = cli("sweep", "kept.sigmf-meta", "--json").stdout
     for again, first in zip(records(replayed), records(live), strict=True):
         assert again == {key: pytest.approx(value, abs=1e-12) for key, value in first.items()}
+    finer = cli("sweep", "kept.sigmf-meta", "--uncertainty", 1e-5, "--json")
+    assert finer.stdout == replayed and "windows that it was made with" in finer.stderr
 
 
 @pytest.mark.parametrize("continuous", [False, True])
